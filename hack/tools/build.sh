@@ -1,0 +1,49 @@
+#!/usr/bin/env bash
+# Builds pinned tools from the modules beside this file and prints the folder that holds them.
+#
+#   hack/tools/build.sh etcd kube-apiserver
+#
+# Binaries are kept in the user's cache folder under a digest of the module that pins them, so
+# every checkout shares them and a change of version rebuilds only that module's tools.
+set -euo pipefail
+
+here=$(cd "$(dirname "${BASH_SOURCE[0]}")" && pwd)
+cache=${CAUSEWAY_TOOLS:-${XDG_CACHE_HOME:-$HOME/.cache}/causeway/tools}
+
+digest() { git hash-object --stdin | cut -c1-12; }
+module_digest() { find "$here/$1" -type f | LC_ALL=C sort | xargs cat | digest; }
+
+bin=$cache/bin-$(for m in "$here"/*/; do module_digest "$(basename "$m")"; done | digest)
+mkdir -p "$bin"
+
+for tool in "$@"; do
+  ldflags='-s -w'
+  case $tool in
+    kube*)
+      module=kubernetes package=k8s.io/kubernetes/cmd/$tool
+      version=$(go -C "$here/$module" list -m -f '{{.Version}}' k8s.io/kubernetes)
+      IFS=. read -r major minor _ <<<"${version#v}"
+      stamp=k8s.io/component-base/version
+      ldflags+=" -X $stamp.gitVersion=$version -X $stamp.gitMajor=$major -X $stamp.gitMinor=$minor"
+      ;;
+    etcd | coredns) module=$tool package=. ;;
+    golangci-lint) module=lint package=github.com/golangci/golangci-lint/v2/cmd/golangci-lint ;;
+    controller-gen) module=codegen package=sigs.k8s.io/controller-tools/cmd/controller-gen ;;
+    buf) module=codegen package=github.com/bufbuild/buf/cmd/buf ;;
+    protoc-gen-go) module=codegen package=google.golang.org/protobuf/cmd/protoc-gen-go ;;
+    protoc-gen-go-grpc) module=codegen package=google.golang.org/grpc/cmd/protoc-gen-go-grpc ;;
+    *) echo "unknown tool \"$tool\": see $0 for the list" >&2; exit 2 ;;
+  esac
+
+  built=$cache/$module-$(module_digest "$module")/$tool
+  if [ ! -x "$built" ]; then
+    echo "building $tool (once; it is kept in $cache)" >&2
+    mkdir -p "$(dirname "$built")"
+    # Nobody debugs or times these, and without inlining and DWARF they compile in far less time.
+    CGO_ENABLED=0 go -C "$here/$module" build -buildvcs=false -gcflags='all=-l -dwarf=false' \
+      -ldflags "$ldflags" -o "$built.$$" "$package" >&2
+    mv "$built.$$" "$built"
+  fi
+  ln -sf "$built" "$bin/$tool"
+done
+echo "$bin"

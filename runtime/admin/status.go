@@ -1,0 +1,34 @@
+package admin
+
+import "github.com/causeway-kv/causeway/placement"
+
+// Status is a replica's own account of itself. It holds no key, value or secret.
+type Status struct {
+	Store   StoreID
+	Replica placement.Replica
+	Epoch   placement.Epoch
+	Config  ConfigDigest
+	// Fault says why the replica refuses its callers, and is empty while it serves them.
+	Fault string
+	// Links has one element for each neighbour in the share graph, in order of name.
+	Links []LinkStatus
+	Log   LogStatus
+}
+
+// LinkStatus describes the exchange of updates with one neighbour.
+type LinkStatus struct {
+	Peer placement.Replica
+	// Connected reports whether the stream that carries updates to the peer is open.
+	Connected bool
+	// Problem says why it is not.
+	Problem string
+	// Backlog counts this replica's updates that the peer has not acknowledged.
+	Backlog uint64
+	// Pending counts the peer's updates that have arrived and wait for their causes.
+	Pending uint64
+}
+
+// LogStatus gives indexes of log entries.
+type LogStatus struct {
+	First, Checkpoint, Last uint64
+}
