@@ -1,0 +1,57 @@
+# docs/testing.md describes these targets.
+
+SHELL := bash
+.SHELLFLAGS := -euo pipefail -c
+
+IMAGE ?= causeway:dev
+CONTAINER_TOOL ?= docker
+
+# The image is built without cgo. Vet, lint and the tests do the same, so that they all share one
+# compilation of the Kubernetes libraries, which takes minutes.
+export CGO_ENABLED := 0
+
+# These import no Kubernetes library, which keeps a second compilation for the race detector short.
+RACE_PACKAGES := ./runtime/... ./client/...
+# `make vet` does more than the vet in `go test`, which would analyse every dependency again.
+GO_TEST := go test -vet=off -timeout=20m
+
+# $(call with,TOOL...) starts a command that has those pinned tools on its PATH.
+with = tools=$$(hack/tools/build.sh $(1)); PATH="$$tools:$$PATH"
+
+.PHONY: build image generate check-generated lint vet test test-race test-plain e2e
+
+build:
+	go build -o bin/causeway ./cmd/causeway
+
+image:
+	$(CONTAINER_TOOL) build -t $(IMAGE) .
+
+generate:
+	$(call with,buf protoc-gen-go protoc-gen-go-grpc) buf generate
+	$(call with,controller-gen) controller-gen object crd paths=./api/... output:crd:artifacts:config=config/crd/bases
+	$(call with,controller-gen) controller-gen rbac:roleName=causeway-operator paths=./controllers/... output:rbac:artifacts:config=config/rbac
+
+check-generated:
+	hack/check-generated.sh
+	go mod tidy -diff
+
+# The tools' own main packages are a few lines each. The linters that need types would load all of
+# etcd and CoreDNS for them.
+lint:
+	$(call with,golangci-lint) golangci-lint run --allow-serial-runners ./...
+	$(call with,golangci-lint); for main in hack/tools/*/main.go; do \
+		(cd "$$(dirname "$$main")" && golangci-lint run --allow-serial-runners --fast-only); \
+	done
+
+vet:
+	go vet -tags=e2e ./...
+
+test: test-race test-plain
+
+test-race:
+	CGO_ENABLED=1 $(GO_TEST) -race $(RACE_PACKAGES)
+
+test-plain:
+	assets=$${KUBEBUILDER_ASSETS:-$$(hack/tools/build.sh etcd kube-apiserver)}; \
+	packages=$$(go list ./... | grep -vxF "$$(go list $(RACE_PACKAGES))"); \
+	KUBEBUILDER_ASSETS=$$assets $(GO_TEST) $$packages
