@@ -15,11 +15,11 @@ type CounterID uint32
 // TimestampGraph is the set of edges that one replica counts updates on.
 type TimestampGraph struct {
 	Replica Replica
-	// Edges is sorted by From, then To.
+	// Edges is sorted by From, then To. Graphs with equal edges share one list: do not change it.
 	Edges []Edge
 	// Counters is the number of distinct counters among Edges.
 	Counters int
-	// Exact is false when the search ran out of steps. Edges is then a superset of the paper's
+	// Exact is false when the plan's budget ran out. Edges is then a superset of the paper's
 	// timestamp graph, which costs counters but is safe and adds no false dependency.
 	Exact bool
 }
