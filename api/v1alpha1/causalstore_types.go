@@ -1,0 +1,216 @@
+package v1alpha1
+
+import (
+	"k8s.io/apimachinery/pkg/api/resource"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+
+	"github.com/causeway-kv/causeway/placement"
+)
+
+// CausalStore is a partially replicated, causally consistent key-value store.
+//
+// +kubebuilder:object:root=true
+// +kubebuilder:subresource:status
+// +kubebuilder:printcolumn:name="Ready",type=string,JSONPath=`.status.conditions[?(@.type=="Ready")].status`
+// +kubebuilder:printcolumn:name="Replicas",type=string,JSONPath=`.status.readyReplicas`
+// +kubebuilder:printcolumn:name="Epoch",type=integer,JSONPath=`.status.epoch`
+// +kubebuilder:printcolumn:name="Reason",type=string,JSONPath=`.status.conditions[?(@.type=="Ready")].reason`
+// +kubebuilder:printcolumn:name="Message",type=string,JSONPath=`.status.conditions[?(@.type=="Ready")].message`
+// +kubebuilder:printcolumn:name="Age",type=date,JSONPath=`.metadata.creationTimestamp`
+// +kubebuilder:validation:XValidation:rule="size(self.metadata.name) <= 63 && !self.metadata.name.contains('.')",message="metadata.name becomes part of Service names and labels: use at most 63 characters and no dot"
+type CausalStore struct {
+	metav1.TypeMeta   `json:",inline"`
+	metav1.ObjectMeta `json:"metadata,omitempty"`
+
+	// spec says which replica keeps which register, and who may use them.
+	// +required
+	Spec CausalStoreSpec `json:"spec"`
+
+	// status is what the operator last saw.
+	// +optional
+	// +kubebuilder:default={"observedGeneration":-1}
+	Status CausalStoreStatus `json:"status,omitzero"`
+}
+
+// CausalStoreList is a list of stores.
+//
+// +kubebuilder:object:root=true
+type CausalStoreList struct {
+	metav1.TypeMeta `json:",inline"`
+	metav1.ListMeta `json:"metadata,omitempty"`
+
+	Items []CausalStore `json:"items"`
+}
+
+// The first two rules below would exceed the API server's cost budget on a large store if they
+// looked up each name in a list. They rely on "+" being a union when its left side has
+// listType=set: the union outgrows the declared names only if the set holds another name.
+// [value].all(name, ...) and [value].map(name, ...)[0] stand in for a "let", which CEL lacks.
+
+// CausalStoreSpec is the store that the user asks for.
+//
+// +kubebuilder:validation:XValidation:rule=`[self.replicas.map(r, r.name)].all(names, self.registers.all(x, !has(x.replicas) || size(x.replicas + names) <= size(names)))`,fieldPath=".registers",messageExpression=`[self.replicas.map(r, r.name)].map(names, [self.registers.filter(x, has(x.replicas) && size(x.replicas + names) > size(names))[0]].map(x, 'register "%s": replica "%s" is not in spec.replicas'.format([x.name, x.replicas.filter(n, !(n in names))[0]]))[0])[0]`,message="a register must name each of its replicas once, and only those in spec.replicas"
+// +kubebuilder:validation:XValidation:rule=`!has(self.clients) || [self.replicas.map(r, r.name)].all(names, self.clients.all(x, !has(x.replicas) || size(x.replicas + names) <= size(names)))`,fieldPath=".clients",messageExpression=`[self.replicas.map(r, r.name)].map(names, [self.clients.filter(x, has(x.replicas) && size(x.replicas + names) > size(names))[0]].map(x, 'client group "%s": replica "%s" is not in spec.replicas'.format([x.name, x.replicas.filter(n, !(n in names))[0]]))[0])[0]`,message="a client group must name each of its replicas once, and only those in spec.replicas"
+// +kubebuilder:validation:XValidation:rule=`self.registers.all(x, !has(x.copies) || x.copies <= size(self.replicas))`,fieldPath=".registers",messageExpression=`[self.registers.filter(x, has(x.copies) && x.copies > size(self.replicas))[0]].map(x, 'register "%s": copies is %d but spec.replicas lists %d: lower copies or add replicas'.format([x.name, x.copies, size(self.replicas)]))[0]`
+// +kubebuilder:validation:XValidation:rule=`size(self.replicas) == 0 || self.registers.map(x, size(x.name)).sum() + (self.replicas.map(r, size(r.name)).max() + 3) * (self.registers.map(x, has(x.replicas) ? size(x.replicas) : has(x.copies) ? x.copies : 0).sum() + (has(self.clients) ? self.clients.map(x, has(x.replicas) ? size(x.replicas) : 0).sum() : 0)) <= 500000`,message="the placement takes more than the 500000 bytes that a resource has room for: use shorter names, fewer copies or several stores"
+type CausalStoreSpec struct {
+	// replicas lists the store's replicas. Each is one pod with one volume.
+	// +required
+	// +listType=map
+	// +listMapKey=name
+	// +kubebuilder:validation:MinItems=1
+	// +kubebuilder:validation:MaxItems=256
+	Replicas []ReplicaSpec `json:"replicas"`
+
+	// registers lists the store's key spaces and says where each is kept.
+	// +required
+	// +listType=map
+	// +listMapKey=name
+	// +kubebuilder:validation:MinItems=1
+	// +kubebuilder:validation:MaxItems=4096
+	Registers []RegisterSpec `json:"registers"`
+
+	// clients lists the client groups. The group "default", whose sessions stay on one replica,
+	// always exists and is not listed.
+	// +optional
+	// +listType=map
+	// +listMapKey=name
+	// +kubebuilder:validation:MaxItems=256
+	Clients []ClientSpec `json:"clients,omitempty"`
+
+	// tracking says how replicas track causality.
+	// +optional
+	Tracking TrackingSpec `json:"tracking,omitzero"`
+
+	// storage describes each replica's volume.
+	// +optional
+	Storage StorageSpec `json:"storage,omitzero"`
+
+	// image is the container image of the replicas. By default the operator chooses it.
+	// +optional
+	// +kubebuilder:validation:MaxLength=512
+	// +kubebuilder:validation:Pattern=`^[!-~]*$`
+	Image string `json:"image,omitempty"`
+
+	// tls says where the store's certificates come from.
+	// +optional
+	TLS TLSSpec `json:"tls,omitzero"`
+}
+
+// ReplicaSpec declares a replica.
+type ReplicaSpec struct {
+	// name is a DNS label, unique among the store's replicas.
+	// +required
+	// +kubebuilder:validation:Type=string
+	// +kubebuilder:validation:MaxLength=63
+	// +kubebuilder:validation:Pattern=`^[a-z0-9]([-a-z0-9]*[a-z0-9])?$`
+	Name placement.Replica `json:"name"`
+
+	// zone is the topology.kubernetes.io/zone of the nodes that the replica may run on. Registers
+	// that give copies are spread across zones.
+	// +optional
+	// +kubebuilder:validation:Type=string
+	// +kubebuilder:validation:MaxLength=63
+	// +kubebuilder:validation:Pattern=`^([A-Za-z0-9]([-A-Za-z0-9_.]*[A-Za-z0-9])?)?$`
+	Zone placement.Zone `json:"zone,omitempty"`
+}
+
+// RegisterSpec declares a register: a key space whose keys all share one placement.
+//
+// +kubebuilder:validation:XValidation:rule="has(self.replicas) != has(self.copies)",message="give exactly one of replicas and copies"
+type RegisterSpec struct {
+	// name is unique among the store's registers. It is made of letters, digits, '_', '-' and '.',
+	// and does not start with '-' or '.'.
+	// +required
+	// +kubebuilder:validation:Type=string
+	// +kubebuilder:validation:MaxLength=63
+	// +kubebuilder:validation:Pattern=`^[A-Za-z0-9_][-A-Za-z0-9_.]*$`
+	Name placement.Register `json:"name"`
+
+	// replicas names the replicas that hold the register. Give this or copies.
+	// +optional
+	// +listType=set
+	// +kubebuilder:validation:MinItems=1
+	// +kubebuilder:validation:MaxItems=256
+	// +kubebuilder:validation:items:Type=string
+	// +kubebuilder:validation:items:MaxLength=63
+	Replicas []placement.Replica `json:"replicas,omitempty"`
+
+	// copies asks the operator to choose this many holders, across zones. Give this or replicas.
+	// +optional
+	// +kubebuilder:validation:Minimum=1
+	// +kubebuilder:validation:Maximum=256
+	Copies *int32 `json:"copies,omitempty"`
+}
+
+// ClientSpec declares a client group: the replicas that one session may move between.
+type ClientSpec struct {
+	// name is a DNS label, unique among the store's client groups. Callers give it as their user name.
+	// +required
+	// +kubebuilder:validation:Type=string
+	// +kubebuilder:validation:MaxLength=63
+	// +kubebuilder:validation:Pattern=`^[a-z0-9]([-a-z0-9]*[a-z0-9])?$`
+	// +kubebuilder:validation:XValidation:rule="self != 'default'",message="client group \"default\" is built in: choose another name"
+	Name placement.Group `json:"name"`
+
+	// replicas names the group's replicas. Leave it out to mean all of them.
+	// +optional
+	// +listType=set
+	// +kubebuilder:validation:MinItems=1
+	// +kubebuilder:validation:MaxItems=256
+	// +kubebuilder:validation:items:Type=string
+	// +kubebuilder:validation:items:MaxLength=63
+	Replicas []placement.Replica `json:"replicas,omitempty"`
+
+	// readOnly refuses the group's writes and deletes.
+	// +optional
+	ReadOnly bool `json:"readOnly,omitempty"`
+}
+
+// TrackingMode names a way to track causality.
+//
+// +kubebuilder:validation:Enum=Exact;VectorClock;Tree
+type TrackingMode string
+
+// The tracking modes. Only TrackingExact is accepted; the other names are reserved.
+const (
+	// TrackingExact has each replica count updates on the edges of its timestamp graph.
+	TrackingExact       TrackingMode = "Exact"
+	TrackingVectorClock TrackingMode = "VectorClock"
+	TrackingTree        TrackingMode = "Tree"
+)
+
+// TrackingSpec says how replicas track causality.
+type TrackingSpec struct {
+	// mode is Exact, the default: each replica counts updates on the edges of its timestamp graph.
+	// VectorClock and Tree are reserved and refused.
+	// +optional
+	// +kubebuilder:validation:XValidation:rule="self == 'Exact'",message="this version of Causeway implements only Exact: use Exact or leave the mode out"
+	Mode *TrackingMode `json:"mode,omitempty"`
+}
+
+// StorageSpec describes each replica's volume.
+type StorageSpec struct {
+	// size is the capacity that each replica claims. The default is 1Gi.
+	// +optional
+	// +kubebuilder:validation:XValidation:rule=`type(self) == int ? self >= 1048576 && self <= 1152921504606846976 : size(self) <= 32 && self.matches('^[0-9]+([.][0-9]+)?([KMGTPE]i|[mkMGTPE]|[eE][0-9]{1,2})?$') && quantity(self).compareTo(quantity('1Mi')) >= 0 && quantity(self).compareTo(quantity('1Ei')) <= 0`,message="give a size between 1Mi and 1Ei with its unit, such as 10Gi"
+	Size *resource.Quantity `json:"size,omitempty"`
+
+	// storageClassName is as in a PersistentVolumeClaim: leave it out for the cluster's default
+	// class, or give "" for volumes that have no class.
+	// +optional
+	// +kubebuilder:validation:MaxLength=253
+	// +kubebuilder:validation:Pattern=`^([a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*)?$`
+	StorageClassName *string `json:"storageClassName,omitempty"`
+}
+
+// TLSSpec says where the store's certificates come from.
+type TLSSpec struct {
+	// caSecretName names a Secret in the store's namespace that holds the certificate authority to
+	// sign with, in cert-manager's layout: tls.crt, tls.key and optionally ca.crt. By default the
+	// operator makes an authority for the store.
+	// +optional
+	// +kubebuilder:validation:MaxLength=253
+	// +kubebuilder:validation:Pattern=`^([a-z0-9]([-a-z0-9]*[a-z0-9])?(\.[a-z0-9]([-a-z0-9]*[a-z0-9])?)*)?$`
+	CASecretName string `json:"caSecretName,omitempty"`
+}

@@ -1,0 +1,95 @@
+package v1alpha1
+
+import (
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
+
+	"github.com/causeway-kv/causeway/placement"
+)
+
+// The types of a store's conditions. They follow the kstatus conventions that GitOps tools read.
+const (
+	// ConditionReady is true when every replica serves the current spec. Its reason and message
+	// are the columns of kubectl get, so they name the worst trouble of any condition.
+	ConditionReady = "Ready"
+	// ConditionReconciling is true while the operator works towards the spec.
+	ConditionReconciling = "Reconciling"
+	// ConditionStalled is true when the spec cannot be reached until the user acts.
+	ConditionStalled = "Stalled"
+	// ConditionDegraded is true when a replica or a link between replicas is down.
+	ConditionDegraded = "Degraded"
+)
+
+// Reasons that conditions give. The set is open: a reader must expect others.
+const (
+	// ReasonServing says that every replica serves.
+	ReasonServing = "Serving"
+	// ReasonProgressing says that replicas are being created or updated.
+	ReasonProgressing = "Progressing"
+	// ReasonReplicaNotReady says that a replica does not serve.
+	ReasonReplicaNotReady = "ReplicaNotReady"
+	// ReasonLinkDown says that a replica cannot send its updates to a neighbour.
+	ReasonLinkDown = "LinkDown"
+	// ReasonInvalidSpec says that the spec breaks a rule of Validate.
+	ReasonInvalidSpec = "InvalidSpec"
+	// ReasonPlacementChanged says that the spec asks for another placement than the store has.
+	ReasonPlacementChanged = "PlacementChanged"
+)
+
+// CausalStoreStatus is what the operator last saw.
+type CausalStoreStatus struct {
+	// observedGeneration is the generation of the spec that this status describes, and -1 until
+	// the operator has seen the store.
+	// +optional
+	ObservedGeneration int64 `json:"observedGeneration,omitempty"`
+
+	// conditions has the types Ready, Reconciling, Stalled and Degraded.
+	// +optional
+	// +listType=map
+	// +listMapKey=type
+	Conditions []metav1.Condition `json:"conditions,omitempty"`
+
+	// epoch numbers the placement in force, from 1.
+	// +optional
+	Epoch placement.Epoch `json:"epoch,omitempty"`
+
+	// placement gives, for each register, the replicas that serve it.
+	// +optional
+	// +mapType=atomic
+	Placement map[placement.Register][]placement.Replica `json:"placement,omitempty"`
+
+	// readyReplicas counts the ready replicas out of all, for display: "2/3".
+	// +optional
+	ReadyReplicas string `json:"readyReplicas,omitempty"`
+
+	// replicas has a row for each replica.
+	// +optional
+	// +listType=atomic
+	Replicas []ReplicaStatus `json:"replicas,omitempty"`
+}
+
+// ReplicaStatus is one replica's row in the status.
+type ReplicaStatus struct {
+	// name is the replica's name in the spec.
+	Name placement.Replica `json:"name"`
+
+	// ready is true while the replica serves callers.
+	Ready bool `json:"ready"`
+
+	// counters is the number of counters in the replica's timestamp.
+	Counters int32 `json:"counters"`
+
+	// exact is false when the search for the replica's timestamp graph ran out of steps. The replica
+	// then tracks more edges than it needs, which is safe.
+	Exact bool `json:"exact"`
+
+	// backlog counts the replica's updates that its neighbours have not acknowledged, summed over
+	// the neighbours.
+	Backlog int64 `json:"backlog"`
+
+	// pending counts the updates that have reached the replica and wait for their causes.
+	Pending int64 `json:"pending"`
+
+	// message says what is wrong with the replica or its links, if anything is.
+	// +optional
+	Message string `json:"message,omitempty"`
+}
