@@ -48,6 +48,8 @@ func newRootCommand() *cobra.Command {
 		return exitError{exitUsage, fmt.Errorf("%w (see %s --help)", err, cmd.CommandPath())}
 	})
 	root.AddCommand(
+		newPlanCommand(),
+		newDevCommand(),
 	)
 	return root
 }
