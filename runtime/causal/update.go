@@ -1,0 +1,106 @@
+// Package causal owns the rules of causal consistency: when an update may be applied, what a link
+// must carry, when a session may be served and when a log entry may go.
+//
+// It has no goroutine, clock, disk or socket. The replica loop and the simulator feed it the same
+// events and obey the same Batch.
+package causal
+
+import (
+	"encoding/binary"
+	"hash/crc32"
+
+	"github.com/causeway-kv/causeway/placement"
+)
+
+// Clock is a hybrid logical clock: nanoseconds since 1970, pushed past every clock that its replica
+// has seen. An update therefore has a larger clock than all its causes, whatever wall clocks say.
+type Clock uint64
+
+// Incarnation tells apart the disks that a replica has had. Zero means unknown.
+type Incarnation uint64
+
+// Version orders the writes to one key.
+type Version struct {
+	Clock  Clock
+	Writer placement.Replica
+}
+
+// Beats is last-writer-wins: of two writes to a key, every holder keeps the one that beats the other.
+func (v Version) Beats(other Version) bool {
+	if v.Clock != other.Clock {
+		return v.Clock > other.Clock
+	}
+	return v.Writer > other.Writer
+}
+
+// Key names a value. The empty Name is the paper's single-valued register.
+type Key struct {
+	Register placement.Register
+	Name     string
+}
+
+// Mutation sets or deletes one key. Nobody may change Value once the mutation has been handed over.
+type Mutation struct {
+	Key    Key
+	Value  []byte
+	Delete bool
+}
+
+// Update is a mutation with its place in the causal order.
+type Update struct {
+	Mutation
+	Version Version
+	// Stamp is part of the writer's timestamp. It may leave out any counter that every receiver
+	// already has from an earlier update of the same writer, since links keep their order.
+	Stamp Stamp
+	// Sums has the running checksum, with this update in it, of each counter that the update
+	// advanced. Only the writer keeps it.
+	Sums []CounterSum
+}
+
+// Size estimates the memory that an update takes, for the purpose of bounding batches and buffers.
+func (u Update) Size() int {
+	const fixed, perCount = 160, 16
+	return fixed + len(u.Key.Name) + len(u.Value) + perCount*len(u.Stamp)
+}
+
+// Sum is a running checksum over the updates that one counter has counted. Two replicas with the
+// same count and different sums have seen different histories.
+type Sum uint32
+
+// CounterSum pairs a counter with its Sum.
+type CounterSum struct {
+	Counter placement.CounterID
+	Sum     Sum
+}
+
+// Position is a point in the sequence of updates that one counter counts.
+type Position struct {
+	Count uint64
+	// Clock and Sum are those of the last update. They are kept only for counters of the replica's
+	// own links: it never sees the updates behind the others.
+	Clock Clock
+	Sum   Sum
+}
+
+var castagnoli = crc32.MakeTable(crc32.Castagnoli)
+
+// checksum covers what both ends of a link know of an update. Logs and peers hold its results, so it
+// is part of their formats.
+func (u Update) checksum() uint32 {
+	head := make([]byte, 0, 32+len(u.Key.Register)+len(u.Key.Name))
+	head = binary.BigEndian.AppendUint64(head, uint64(u.Version.Clock))
+	for _, text := range []string{string(u.Key.Register), u.Key.Name} {
+		head = append(binary.AppendUvarint(head, uint64(len(text))), text...)
+	}
+	if u.Delete {
+		return crc32.Checksum(append(head, 1), castagnoli)
+	}
+	return crc32.Update(crc32.Checksum(append(head, 0), castagnoli), castagnoli, u.Value)
+}
+
+// next is the position after one more update.
+func (p Position) next(clock Clock, checksum uint32) Position {
+	const odd = 0x01000193 // Multiplying by an odd number loses nothing of the earlier sum.
+	return Position{Count: p.Count + 1, Clock: clock, Sum: p.Sum*odd + Sum(checksum)}
+}
