@@ -1,0 +1,187 @@
+package storage
+
+import (
+	"errors"
+	"strings"
+
+	"go.etcd.io/bbolt"
+
+	"github.com/causeway-kv/causeway/placement"
+	"github.com/causeway-kv/causeway/runtime/causal"
+)
+
+// Read returns the items of some keys, all as they were at one point. The caller must not change
+// their values. It gives up with ErrTooMuch once the values add up to more than sizeLimit.
+func (s *State) Read(keys []causal.Key, sizeLimit int) ([]Item, *Point, error) {
+	return s.read(keys, true, sizeLimit)
+}
+
+// ErrTooMuch means that a read went past its size limit.
+var ErrTooMuch = errors.New("the values are too large to read at once")
+
+func (s *State) read(keys []causal.Key, withValues bool, room int) (_ []Item, _ *Point, err error) {
+	items := make([]Item, len(keys))
+	var inFile []int
+	var tx *bbolt.Tx
+
+	s.mu.RLock()
+	point := s.point
+	for i, key := range keys {
+		var buffered bool
+		if items[i], buffered = s.active.get(key); !buffered {
+			items[i], buffered = s.frozen.get(key)
+		}
+		if !buffered {
+			inFile = append(inFile, i)
+		}
+		room -= len(items[i].Value)
+	}
+	if room < 0 {
+		err = ErrTooMuch
+	} else if len(inFile) > 0 {
+		// Begun under the lock, the transaction cannot see a checkpoint beyond point.
+		tx, err = s.db.Begin(false)
+	}
+	s.mu.RUnlock()
+	if tx == nil {
+		return items, point, err
+	}
+
+	defer func() { _ = tx.Rollback() }()
+	err = guard(stateFile, func() (err error) {
+		for _, i := range inFile {
+			bucket := registerBucket(tx, keys[i].Register)
+			if bucket == nil {
+				continue
+			}
+			if record := bucket.Get([]byte(keyPrefix + keys[i].Name)); record != nil {
+				if items[i], err = decodeItem(keys[i], record, withValues); err != nil {
+					return err
+				}
+			}
+			if room -= len(items[i].Value); room < 0 {
+				return ErrTooMuch
+			}
+		}
+		return nil
+	})
+	return items, point, err
+}
+
+func registerBucket(tx *bbolt.Tx, register placement.Register) *bbolt.Bucket {
+	if registers := tx.Bucket(registersBucket); registers != nil {
+		return registers.Bucket([]byte(register))
+	}
+	return nil
+}
+
+// Span selects the keys of a register that begin with Prefix and are not less than From.
+type Span struct {
+	Register     placement.Register
+	Prefix, From string
+}
+
+// marked is a key and whether its newest version in some layer is a value or a tombstone.
+type marked struct {
+	name string
+	live bool
+}
+
+// List returns, in byte order, the first limit keys of a span that had a value at one point.
+func (s *State) List(span Span, limit int) ([]string, *Point, error) {
+	span.From = max(span.From, span.Prefix)
+
+	s.mu.RLock()
+	point, frozen := s.point, s.frozen
+	active := s.active.list(span, limit)
+	tx, err := s.db.Begin(false)
+	s.mu.RUnlock()
+	if err != nil {
+		return nil, nil, err
+	}
+	defer func() { _ = tx.Rollback() }()
+
+	// Each tombstone in a newer layer can hide one key of an older one, so that much more of the
+	// older one is needed to fill the page.
+	buffered := overlay(active, frozen.list(span, limit+tombstones(active)))
+	var stored []marked
+	err = guard(stateFile, func() (err error) {
+		stored, err = listFile(tx, span, limit+tombstones(buffered))
+		return err
+	})
+	if err != nil {
+		return nil, nil, err
+	}
+	var names []string
+	for _, key := range overlay(buffered, stored) {
+		if key.live && len(names) < limit {
+			names = append(names, key.name)
+		}
+	}
+	return names, point, nil
+}
+
+// list returns the span's first limit live keys and the tombstones among them.
+func (b buffer) list(span Span, limit int) []marked {
+	var keys []marked
+	if tree := b[span.Register]; tree != nil {
+		tree.Ascend(span.From, func(name string, item Item) bool {
+			if limit == 0 || !strings.HasPrefix(name, span.Prefix) {
+				return false
+			}
+			if keys = append(keys, marked{name, item.Live()}); item.Live() {
+				limit--
+			}
+			return true
+		})
+	}
+	return keys
+}
+
+func listFile(tx *bbolt.Tx, span Span, limit int) ([]marked, error) {
+	bucket := registerBucket(tx, span.Register)
+	if bucket == nil {
+		return nil, nil
+	}
+	var keys []marked
+	cursor := bucket.Cursor()
+	for stored, record := cursor.Seek([]byte(keyPrefix + span.From)); stored != nil && len(keys) < limit; stored, record = cursor.Next() {
+		name := string(stored[len(keyPrefix):])
+		item, err := decodeItem(causal.Key{Register: span.Register, Name: name}, record, false)
+		if err != nil {
+			return nil, err
+		}
+		if !strings.HasPrefix(name, span.Prefix) {
+			break
+		}
+		if item.Live() {
+			keys = append(keys, marked{name, true})
+		}
+	}
+	return keys, nil
+}
+
+func tombstones(keys []marked) (n int) {
+	for _, key := range keys {
+		if !key.live {
+			n++
+		}
+	}
+	return n
+}
+
+// overlay merges two sorted layers. Where both have a key, the newer one decides.
+func overlay(newer, older []marked) []marked {
+	merged := make([]marked, 0, len(newer)+len(older))
+	for len(newer) > 0 && len(older) > 0 {
+		switch strings.Compare(newer[0].name, older[0].name) {
+		case 1:
+			merged, older = append(merged, older[0]), older[1:]
+		case 0:
+			older = older[1:]
+		default:
+			merged, newer = append(merged, newer[0]), newer[1:]
+		}
+	}
+	return append(append(merged, newer...), older...)
+}
