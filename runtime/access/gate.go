@@ -1,0 +1,88 @@
+package access
+
+import (
+	"errors"
+	"strings"
+
+	"github.com/causeway-kv/causeway/internal/identity"
+	"github.com/causeway-kv/causeway/placement"
+	"github.com/causeway-kv/causeway/runtime/kv"
+	"github.com/causeway-kv/causeway/runtime/session"
+)
+
+// MaxTokens bounds the tokens that one request may join.
+const MaxTokens = 64
+
+// Passwords returns the current password hash of each client group.
+type Passwords func() map[placement.Group]identity.PasswordHash
+
+// Gate turns what a caller presents into a session. It is safe for concurrent use.
+type Gate struct {
+	policy    *Policy
+	signer    *session.Signer
+	passwords Passwords
+}
+
+// NewGate makes a gate. With nil passwords it is open: any password passes, and no user name means
+// the default group.
+func NewGate(policy *Policy, signer *session.Signer, passwords Passwords) *Gate {
+	return &Gate{policy: policy, signer: signer, passwords: passwords}
+}
+
+// Authenticate checks a caller's credentials. A front end whose connections last calls it again
+// for each request, so that a changed password shuts out the old one.
+func (g *Gate) Authenticate(user, password string) (placement.Group, error) {
+	group := placement.Group(user)
+	if user == "" {
+		group = placement.DefaultGroup
+	}
+	if g.passwords != nil {
+		if user == "" && password == "" {
+			return "", kv.Errorf(kv.Unauthenticated, "credentials are required: the user name and password in the client group's Secret")
+		}
+		// A stranger learns nothing of which groups exist or where they are served.
+		if !g.passwords()[group].Matches(password) {
+			return "", kv.Errorf(kv.Unauthenticated, "wrong user name or password, or this replica does not serve that client group")
+		}
+	}
+	if _, err := g.policy.Members(group); err != nil {
+		return "", err
+	}
+	return group, nil
+}
+
+// Open returns the session that a caller of the group continues. No token starts a new one, and
+// several, joined by commas, continue all of theirs as one.
+func (g *Gate) Open(group placement.Group, tokens session.Token) (session.Session, error) {
+	joined := session.Session{Group: group}
+	if strings.Count(string(tokens), ",") >= MaxTokens {
+		return joined, kv.Errorf(kv.TooLarge, "the request joins more than %d session tokens", MaxTokens)
+	}
+	for text := range strings.SplitSeq(string(tokens), ",") {
+		if text = strings.TrimSpace(text); text == "" {
+			continue
+		}
+		s, err := g.signer.Open(session.Token(text))
+		switch {
+		case errors.Is(err, session.ErrForeign):
+			return joined, kv.Errorf(kv.TokenForeign, "%v", err)
+		case err != nil:
+			return joined, kv.Errorf(kv.TokenAltered, "%v", err)
+		case s.Group != group:
+			return joined, kv.Errorf(kv.TokenOutsideGroup, "the session token belongs to client group %q, and the caller is %q: a session stays in its group", s.Group, group)
+		case joined.Epoch != 0 && s.Epoch != joined.Epoch:
+			return joined, kv.Errorf(kv.BadRequest, "the session tokens are of epochs %d and %d, and cannot be joined", joined.Epoch, s.Epoch)
+		}
+		for _, visit := range s.Visits {
+			if group == placement.DefaultGroup && visit.Replica != g.policy.self {
+				return joined, kv.Redirectf([]placement.Replica{visit.Replica},
+					"a session of client group %q stays on the replica where it began (one of a group in spec.clients can move)", group)
+			}
+		}
+		joined = joined.Merge(s)
+	}
+	return joined, nil
+}
+
+// Seal returns the token that continues a session.
+func (g *Gate) Seal(s session.Session) session.Token { return g.signer.Seal(s) }

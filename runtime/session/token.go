@@ -1,0 +1,117 @@
+package session
+
+import (
+	"bytes"
+	"crypto/hmac"
+	"crypto/sha256"
+	"encoding/base64"
+	"errors"
+	"fmt"
+	"hash"
+	"sync"
+
+	"google.golang.org/protobuf/proto"
+
+	"github.com/causeway-kv/causeway/placement"
+	"github.com/causeway-kv/causeway/runtime/causal"
+	"github.com/causeway-kv/causeway/runtime/session/sessionpb"
+)
+
+// Token is a signed Session as URL-safe text. Any process that has it can continue the session.
+type Token string
+
+// Why a token is refused.
+var (
+	ErrAltered = errors.New("the session token is not as it was issued: send it back unchanged, or start a new session")
+	ErrForeign = errors.New("the session token was issued by another store: keep a session for each store")
+)
+
+// MaxTokenSize bounds the text of a token.
+const MaxTokenSize = 512 << 10
+
+// A token is base64url of: a byte of version, the key's fingerprint, the body, and a MAC of the
+// version and body. The MAC leaves the fingerprint out, so that a token with either one right is
+// known to be this store's and altered, and only one with both wrong is taken for another store's.
+const (
+	tokenVersion    = 1
+	fingerprintSize = 6
+	macSize         = 16
+	headerSize      = 1 + fingerprintSize
+)
+
+var encoding = base64.RawURLEncoding.Strict()
+
+// Signer seals and opens the tokens of one store. A write merges its session's counters, so a token
+// that anyone could make up would let them stall every peer. It is safe for concurrent use.
+type Signer struct {
+	fingerprint []byte
+	macs        sync.Pool
+}
+
+// NewSigner takes the store's session key.
+func NewSigner(key []byte) *Signer {
+	s := &Signer{macs: sync.Pool{New: func() any { return hmac.New(sha256.New, key) }}}
+	s.fingerprint = s.mac(0, nil)[:fingerprintSize] // No token has version 0.
+	return s
+}
+
+func (s *Signer) mac(version byte, body []byte) []byte {
+	mac, _ := s.macs.Get().(hash.Hash)
+	defer s.macs.Put(mac)
+	mac.Reset()
+	mac.Write([]byte{version})
+	mac.Write(body)
+	return mac.Sum(nil)[:macSize]
+}
+
+// Seal signs a session.
+func (s *Signer) Seal(session Session) Token {
+	m := &sessionpb.Session{
+		Group: string(session.Group), Epoch: uint64(session.Epoch),
+		Clock: uint64(session.Past.Clock), Stamp: session.Past.Stamp.Pack(),
+	}
+	for _, visit := range session.Visits {
+		m.Visits = append(m.Visits, &sessionpb.Visit{Replica: string(visit.Replica), Incarnation: uint64(visit.Incarnation), Index: visit.Index})
+	}
+	raw, err := proto.MarshalOptions{}.MarshalAppend(append(append(make([]byte, 0, 160), tokenVersion), s.fingerprint...), m)
+	if err != nil {
+		panic(err) // Only a name that is not UTF-8 can fail, and names come from a JSON config.
+	}
+	return Token(encoding.EncodeToString(append(raw, s.mac(tokenVersion, raw[headerSize:])...)))
+}
+
+// Open checks a token and returns its session.
+func (s *Signer) Open(token Token) (Session, error) {
+	if len(token) > MaxTokenSize {
+		return Session{}, ErrAltered
+	}
+	raw, err := encoding.DecodeString(string(token))
+	if err != nil || len(raw) < headerSize+macSize {
+		return Session{}, ErrAltered
+	}
+	version, body := raw[0], raw[headerSize:len(raw)-macSize]
+	ours := bytes.Equal(raw[1:headerSize], s.fingerprint)
+	signed := hmac.Equal(raw[len(raw)-macSize:], s.mac(version, body))
+	var m sessionpb.Session
+	wellFormed := proto.Unmarshal(body, &m) == nil && m.GetGroup() != ""
+	switch {
+	case !ours && !signed && version == tokenVersion && wellFormed:
+		return Session{}, ErrForeign
+	case !ours || !signed:
+		return Session{}, ErrAltered
+	case version != tokenVersion:
+		return Session{}, fmt.Errorf("the session token has format %d, and this replica reads format %d: finish upgrading the store", version, tokenVersion)
+	}
+	stamp, err := causal.Unpack(m.GetStamp())
+	if err != nil || !wellFormed {
+		return Session{}, ErrAltered
+	}
+	session := Session{
+		Group: placement.Group(m.GetGroup()), Epoch: placement.Epoch(m.GetEpoch()),
+		Past: causal.Past{Clock: causal.Clock(m.GetClock()), Stamp: stamp},
+	}
+	for _, visit := range m.GetVisits() {
+		session.Visits = append(session.Visits, Visit{placement.Replica(visit.GetReplica()), causal.Incarnation(visit.GetIncarnation()), visit.GetIndex()})
+	}
+	return session, nil
+}
