@@ -48,6 +48,7 @@ func newRootCommand() *cobra.Command {
 		return exitError{exitUsage, fmt.Errorf("%w (see %s --help)", err, cmd.CommandPath())}
 	})
 	root.AddCommand(
+		newReplicaCommand(),
 		newPlanCommand(),
 		newDevCommand(),
 	)

@@ -1,0 +1,53 @@
+package main
+
+import (
+	"errors"
+	"fmt"
+	"log/slog"
+	"os"
+
+	"github.com/spf13/cobra"
+
+	"github.com/causeway-kv/causeway/runtime/admin"
+	"github.com/causeway-kv/causeway/runtime/node"
+)
+
+func newReplicaCommand() *cobra.Command {
+	var configFile string
+	var options node.Options
+	cmd := &cobra.Command{
+		Use:   "replica --config FILE --data DIR --secrets DIR",
+		Short: "Run one replica (the operator's pods and `causeway dev` do this)",
+		Args:  cobra.NoArgs,
+		RunE: func(cmd *cobra.Command, _ []string) error {
+			if configFile == "" || options.DataDir == "" || options.SecretsDir == "" {
+				return exitError{exitUsage, errors.New("--config, --data and --secrets are all required")}
+			}
+			data, err := os.ReadFile(configFile)
+			if err != nil {
+				return err
+			}
+			if options.Config, err = admin.DecodeConfig(data); err != nil {
+				return fmt.Errorf("%s: %w", configFile, err)
+			}
+			options.Logger = slog.New(slog.NewTextHandler(cmd.ErrOrStderr(), nil)).With("replica", options.Config.Replica)
+			n, err := node.New(options)
+			if err != nil {
+				return err
+			}
+			return n.Run(cmd.Context())
+		},
+	}
+	flags := cmd.Flags()
+	flags.StringVar(&configFile, "config", "", "the replica's rendered config")
+	flags.StringVar(&options.DataDir, "data", "", "the data folder, made if it is missing")
+	flags.StringVar(&options.SecretsDir, "secrets", "", "the folder with the session key, certificates and password hashes")
+	flags.BoolVar(&options.Insecure, "insecure", false, "use no TLS and no passwords, and listen on loopback only")
+	flags.StringVar(&options.Listen.HTTP, "http", ":8080", "where to serve HTTP")
+	flags.StringVar(&options.Listen.GRPC, "grpc", ":9090", "where to serve gRPC")
+	flags.StringVar(&options.Listen.RESP, "resp", ":6379", "where to serve the Redis protocol")
+	flags.StringVar(&options.Listen.Peer, "peer", ":7070", "where to serve other replicas and the operator")
+	flags.StringVar(&options.Listen.Probes, "probes", ":8081", "where to serve /healthz and /readyz")
+	flags.DurationVar(&options.Drain, "drain", 0, "how long to go on serving after turning unready, when asked to stop")
+	return cmd
+}

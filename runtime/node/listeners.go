@@ -1,0 +1,59 @@
+package node
+
+import (
+	"fmt"
+	"net"
+)
+
+type listeners struct{ http, grpc, resp, peer, probes net.Listener }
+
+func listen(addresses Addresses, loopbackOnly bool) (*listeners, error) {
+	l := &listeners{}
+	for _, want := range []struct {
+		name, address string
+		listener      *net.Listener
+	}{
+		{"HTTP", addresses.HTTP, &l.http},
+		{"gRPC", addresses.GRPC, &l.grpc},
+		{"Redis", addresses.RESP, &l.resp},
+		{"peer", addresses.Peer, &l.peer},
+		{"probe", addresses.Probes, &l.probes},
+	} {
+		listener, err := listenOn(want.address, loopbackOnly)
+		if err != nil {
+			l.close()
+			return nil, fmt.Errorf("%s listener: %w", want.name, err)
+		}
+		*want.listener = listener
+	}
+	return l, nil
+}
+
+func listenOn(address string, loopbackOnly bool) (net.Listener, error) {
+	resolved, err := net.ResolveTCPAddr("tcp", address)
+	if err != nil {
+		return nil, err
+	}
+	if loopbackOnly && resolved.IP == nil {
+		resolved.IP = net.IPv4(127, 0, 0, 1)
+	}
+	if loopbackOnly && !resolved.IP.IsLoopback() {
+		return nil, fmt.Errorf("%s is not a loopback address, and without TLS anyone who reached it could read and write", address)
+	}
+	return net.ListenTCP("tcp", resolved)
+}
+
+func (l *listeners) addresses() Addresses {
+	return Addresses{
+		HTTP: l.http.Addr().String(), GRPC: l.grpc.Addr().String(), RESP: l.resp.Addr().String(),
+		Peer: l.peer.Addr().String(), Probes: l.probes.Addr().String(),
+	}
+}
+
+func (l *listeners) close() {
+	for _, listener := range []net.Listener{l.http, l.grpc, l.resp, l.peer, l.probes} {
+		if listener != nil {
+			_ = listener.Close()
+		}
+	}
+}

@@ -1,0 +1,184 @@
+// Package node owns a replica's process: its listeners, its secrets, and the order in which its
+// parts start and stop.
+package node
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/causeway-kv/causeway/runtime/access"
+	"github.com/causeway-kv/causeway/runtime/admin"
+	"github.com/causeway-kv/causeway/runtime/kv"
+	"github.com/causeway-kv/causeway/runtime/peer"
+	"github.com/causeway-kv/causeway/runtime/replica"
+	"github.com/causeway-kv/causeway/runtime/session"
+)
+
+// The longest that a stopping node waits for requests under way, and then for its peers to take its
+// last writes.
+const (
+	requestGrace  = 5 * time.Second
+	handoverGrace = 3 * time.Second
+)
+
+// Addresses has the host and port of each listener.
+type Addresses struct {
+	HTTP, GRPC, RESP string
+	// Peer carries links, forwarded requests and the admin protocol.
+	Peer string
+	// Probes serves /healthz and /readyz without TLS.
+	Probes string
+}
+
+// Options describes a node.
+type Options struct {
+	Config     admin.Config
+	DataDir    string
+	SecretsDir string
+	// Insecure does without TLS and passwords, and so allows only loopback listeners.
+	Insecure bool
+	Listen   Addresses
+	// Drain is how long a stopping node goes on serving after it has turned unready, for load
+	// balancers to notice.
+	Drain time.Duration
+	// ReloadEvery is how often SecretsDir is read again. Zero means every few seconds.
+	ReloadEvery time.Duration
+	Tuning      replica.Tuning
+	Logger      *slog.Logger
+}
+
+// frontEnd is a server for one listener.
+type frontEnd struct {
+	// serve returns when the listener fails or stop is called.
+	serve func() error
+	// stop lets requests under way finish until ctx ends, then closes their connections.
+	stop func(ctx context.Context)
+}
+
+// Node is one running replica with its links and front ends.
+type Node struct {
+	options   Options
+	listeners *listeners
+	security  *security
+	policy    *access.Policy
+	signer    *session.Signer
+	gate      *access.Gate
+	replica   *replica.Replica
+	links     *peer.Links
+	// store is what the front ends serve.
+	store kv.Store
+
+	ready atomic.Bool
+
+	// mu guards the config in force.
+	mu     sync.Mutex
+	digest admin.ConfigDigest
+}
+
+// New binds the listeners and recovers the data folder. The caller must go on to Run, which
+// releases them.
+func New(options Options) (_ *Node, err error) {
+	n := &Node{options: options, policy: access.NewPolicy(options.Config.Replica, options.Config.Layout)}
+	if n.security, err = newSecurity(options); err != nil {
+		return nil, err
+	}
+	if n.listeners, err = listen(options.Listen, options.Insecure); err != nil {
+		return nil, err
+	}
+	if n.replica, err = replica.Open(options.DataDir, options.Config, n.policy, options.Tuning, options.Logger); err != nil {
+		n.listeners.close()
+		return nil, err
+	}
+	n.signer = session.NewSigner(n.security.current.Load().SessionKey)
+	n.gate = access.NewGate(n.policy, n.signer, n.security.passwords())
+	n.links = peer.New(n.replica, options.Config, n.security, options.Logger)
+	n.store = n.replica
+	n.apply(options.Config)
+	return n, nil
+}
+
+// Addresses gives the addresses that the listeners are bound to.
+func (n *Node) Addresses() Addresses { return n.listeners.addresses() }
+
+// Run serves until ctx ends and then stops cleanly, or until the disk or a listener fails.
+func (n *Node) Run(ctx context.Context) error {
+	defer n.listeners.close()
+	failed, fail := context.WithCancelCause(context.Background())
+	defer fail(nil)
+	background, stopBackground := context.WithCancel(context.Background())
+	defer stopBackground()
+
+	var running sync.WaitGroup
+	var diskErr error
+	running.Go(func() {
+		diskErr = n.replica.Run(background)
+		fail(diskErr)
+	})
+	running.Go(func() { n.security.reload(background) })
+
+	clients, peers, probes := n.clientFrontEnds(), n.peerFrontEnd(), n.probesFrontEnd()
+	for _, f := range append([]frontEnd{peers, probes}, clients...) {
+		running.Go(func() {
+			if err := f.serve(); err != nil && !errors.Is(err, net.ErrClosed) {
+				fail(fmt.Errorf("listener: %w", err))
+			}
+		})
+	}
+	n.ready.Store(true)
+	n.options.Logger.Info("serving", "store", n.options.Config.Store, "epoch", n.options.Config.Epoch, "listening", n.Addresses())
+
+	select {
+	case <-ctx.Done():
+	case <-failed.Done():
+	}
+	n.ready.Store(false)
+	n.options.Logger.Info("stopping")
+	select {
+	case <-time.After(n.options.Drain):
+	case <-failed.Done():
+	}
+	cause := context.Cause(failed)
+
+	n.stopServing(clients, peers)
+	stopAll(requestGrace, probes)
+	stopBackground()
+	running.Wait()
+	if diskErr != nil {
+		return diskErr
+	}
+	return cause
+}
+
+func (n *Node) stopServing(clients []frontEnd, peers frontEnd) {
+	n.replica.Retire()
+	stopAll(requestGrace, clients...)
+
+	handover, cancel := context.WithTimeout(context.Background(), handoverGrace)
+	defer cancel()
+	n.links.Drain(handover)
+	n.links.Close()
+	stopAll(requestGrace, peers)
+}
+
+func stopAll(grace time.Duration, frontEnds ...frontEnd) {
+	ctx, cancel := context.WithTimeout(context.Background(), grace)
+	defer cancel()
+	var stopping sync.WaitGroup
+	for _, f := range frontEnds {
+		stopping.Go(func() { f.stop(ctx) })
+	}
+	stopping.Wait()
+}
+
+// clientFrontEnds are the servers that applications use.
+func (n *Node) clientFrontEnds() []frontEnd {
+	return []frontEnd{
+		n.httpFrontEnd(),
+	}
+}

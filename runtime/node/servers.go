@@ -1,0 +1,104 @@
+package node
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"net"
+	"net/http"
+	"time"
+
+	"google.golang.org/grpc"
+
+	"github.com/causeway-kv/causeway/runtime/httpapi"
+)
+
+func (n *Node) httpFrontEnd() frontEnd {
+	api := httpapi.NewHandler(n.store, n.gate)
+	server := n.httpServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if !n.serveProbe(w, r) {
+			api.ServeHTTP(w, r)
+		}
+	}))
+	server.TLSConfig = n.security.clientTLS()
+	return httpServerFrontEnd(server, n.listeners.http)
+}
+
+func (n *Node) probesFrontEnd() frontEnd {
+	return httpServerFrontEnd(n.httpServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
+		if !n.serveProbe(w, r) {
+			http.NotFound(w, r)
+		}
+	})), n.listeners.probes)
+}
+
+// Ready is nil while the node takes requests. It never depends on reaching a peer: a replica that
+// is cut off still serves.
+func (n *Node) Ready() error {
+	switch {
+	case n.replica.Sound().Err() != nil:
+		return errors.New("fenced: the store's status and this replica's log say why")
+	case !n.ready.Load():
+		return errors.New("starting or stopping")
+	}
+	return nil
+}
+
+func (n *Node) serveProbe(w http.ResponseWriter, r *http.Request) (served bool) {
+	switch r.URL.Path {
+	case "/readyz":
+		if err := n.Ready(); err != nil {
+			http.Error(w, err.Error(), http.StatusServiceUnavailable)
+			return true
+		}
+	case "/healthz":
+	default:
+		return false
+	}
+	_, _ = fmt.Fprintln(w, "ok")
+	return true
+}
+
+func (n *Node) httpServer(handler http.Handler) *http.Server {
+	return &http.Server{
+		Handler: handler, ReadHeaderTimeout: 30 * time.Second, IdleTimeout: 5 * time.Minute,
+		ErrorLog: slog.NewLogLogger(n.options.Logger.Handler(), slog.LevelWarn),
+	}
+}
+
+func httpServerFrontEnd(server *http.Server, listener net.Listener) frontEnd {
+	return frontEnd{
+		serve: func() (err error) {
+			if server.TLSConfig != nil {
+				err = server.ServeTLS(listener, "", "")
+			} else {
+				err = server.Serve(listener)
+			}
+			if errors.Is(err, http.ErrServerClosed) {
+				return nil
+			}
+			return err
+		},
+		stop: func(ctx context.Context) {
+			if server.Shutdown(ctx) != nil {
+				_ = server.Close()
+			}
+		},
+	}
+}
+
+func grpcFrontEnd(server *grpc.Server, listener net.Listener) frontEnd {
+	return frontEnd{
+		serve: func() error {
+			if err := server.Serve(listener); !errors.Is(err, grpc.ErrServerStopped) {
+				return err
+			}
+			return nil
+		},
+		stop: func(ctx context.Context) {
+			defer context.AfterFunc(ctx, server.Stop)()
+			server.GracefulStop()
+		},
+	}
+}

@@ -1,0 +1,198 @@
+package peer
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"sync/atomic"
+	"time"
+
+	"github.com/causeway-kv/causeway/placement"
+	"github.com/causeway-kv/causeway/runtime/causal"
+	"github.com/causeway-kv/causeway/runtime/peer/peerpb"
+	"github.com/causeway-kv/causeway/runtime/replica"
+	"github.com/causeway-kv/causeway/runtime/storage"
+)
+
+// batchLimit bounds one message. One update may go beyond it.
+const batchLimit = 128 << 10
+
+// flight is a batch that has been sent and not acknowledged.
+type flight struct {
+	through uint64
+	size    uint64
+}
+
+// pump moves updates from the log to one stream. It holds a cursor and one batch, so a neighbour
+// that is slow or away costs disk, not memory.
+type pump struct {
+	replica  *replica.Replica
+	peer     placement.Replica
+	stream   peerpb.PeerService_LinkClient
+	outbound *causal.Outbound
+
+	// next is the entry to read. skipped says that older entries were passed over for their clocks.
+	next    storage.Index
+	skipped bool
+	// confirmed says that the peer's history is known to be the start of ours. Until then what it
+	// acknowledges must neither count as a copy nor let the log be dropped.
+	confirmed atomic.Bool
+
+	batch     []*peerpb.Update
+	batchSize uint64
+
+	window, inFlight uint64
+	flights          []flight
+	acknowledged     atomic.Uint64
+	progressed       chan struct{}
+}
+
+func newPump(r *replica.Replica, peer placement.Replica, stream peerpb.PeerService_LinkClient, welcome *peerpb.Welcome) (*pump, error) {
+	counters := make([]placement.CounterID, len(welcome.GetCounters()))
+	for i, counter := range welcome.GetCounters() {
+		counters[i] = placement.CounterID(counter)
+	}
+	point, at := r.Point(), decodePosition(welcome.GetApplied())
+	outbound, err := point.Causal.Resume(peer, at, counters)
+	if err != nil {
+		return nil, err
+	}
+	p := &pump{
+		replica: r, peer: peer, stream: stream, outbound: outbound,
+		next: point.Index + 1, window: welcome.GetWindow(), progressed: make(chan struct{}, 1),
+	}
+	if at == point.Causal.Written(peer) {
+		p.confirmed.Store(true)
+		r.Acknowledge(peer, at)
+		return p, nil
+	}
+	r.Acknowledge(peer, causal.Position{})
+	if p.next, err = r.Log().After(at.Clock); err != nil {
+		return nil, err
+	}
+	first, _ := r.Log().Bounds()
+	p.skipped = p.next > first
+	return p, nil
+}
+
+func (p *pump) acknowledge(at causal.Position) {
+	if p.confirmed.Load() {
+		p.replica.Acknowledge(p.peer, at)
+	}
+	p.acknowledged.Store(at.Count)
+	select {
+	case p.progressed <- struct{}{}:
+	default:
+	}
+}
+
+// run returns why the stream must end.
+func (p *pump) run(ctx context.Context) error {
+	beat := time.NewTicker(heartbeat)
+	defer beat.Stop()
+	for due := true; ; {
+		point := p.replica.Point()
+		err := p.read(ctx, point)
+		if errors.Is(err, causal.ErrGap) {
+			return p.blame(ctx, err)
+		}
+		if err == nil && (due || len(p.batch) > 0) {
+			err = p.send(ctx)
+		}
+		if err != nil {
+			return err
+		}
+		due = false
+		select {
+		case <-point.Replaced():
+		case <-beat.C:
+			due = true
+		case <-ctx.Done():
+			return context.Cause(ctx)
+		}
+	}
+}
+
+// read goes through the log up to a point, sending each batch that fills.
+func (p *pump) read(ctx context.Context, point *storage.Point) error {
+	for ; p.next <= point.Index; p.next++ {
+		if ctx.Err() != nil {
+			return context.Cause(ctx)
+		}
+		entry, err := p.replica.Log().Get(p.next)
+		if errors.Is(err, storage.ErrTruncated) {
+			// The peer had acknowledged all of its updates there. If it has lost them, a gap follows.
+			p.skipped = false
+			continue
+		} else if err != nil {
+			return err
+		}
+		for _, u := range entry.Updates {
+			if err := p.add(ctx, u); err != nil {
+				return err
+			}
+		}
+	}
+	if sent := p.outbound.Position().Count; sent < point.Causal.Written(p.peer).Count {
+		return fmt.Errorf("%w: %q needs update %d, and the log no longer has it", causal.ErrGap, p.peer, sent+1)
+	}
+	return nil
+}
+
+func (p *pump) add(ctx context.Context, u causal.Update) error {
+	m, send, err := p.outbound.Next(u)
+	if !send {
+		return err
+	}
+	p.confirmed.Store(true)
+	p.batch = append(p.batch, &peerpb.Update{
+		Register: string(m.Key.Register), Key: []byte(m.Key.Name), Value: m.Value, Delete: m.Delete,
+		ClockStep: m.ClockStep, Changes: m.Changes,
+	})
+	if p.batchSize += uint64(u.Size()); p.batchSize < batchLimit { //nolint:gosec // A size.
+		return nil
+	}
+	return p.send(ctx)
+}
+
+// send waits for room in the window, then sends the batch. Only the head of the peer's queue has to
+// be there for it to go on, so a full window cannot deadlock.
+func (p *pump) send(ctx context.Context) error {
+	for {
+		for len(p.flights) > 0 && p.flights[0].through <= p.acknowledged.Load() {
+			p.inFlight, p.flights = p.inFlight-p.flights[0].size, p.flights[1:]
+		}
+		if p.inFlight < p.window || len(p.flights) == 0 || len(p.batch) == 0 {
+			break
+		}
+		select {
+		case <-p.progressed:
+		case <-ctx.Done():
+			return context.Cause(ctx)
+		}
+	}
+	batch := &peerpb.Batch{Updates: p.batch, Stable: uint64(p.replica.StableFor(p.peer))}
+	if len(p.batch) > 0 {
+		p.inFlight, p.flights = p.inFlight+p.batchSize, append(p.flights, flight{p.outbound.Position().Count, p.batchSize})
+		p.batch, p.batchSize = nil, 0
+	}
+	if p.stream.Send(&peerpb.LinkRequest{Kind: &peerpb.LinkRequest_Batch{Batch: batch}}) != nil {
+		// The reader of the stream is about to learn why, and to end ctx with that.
+		<-ctx.Done()
+	}
+	return context.Cause(ctx)
+}
+
+// blame works out whose disk went back, when the log does not have the update that the peer needs next.
+func (p *pump) blame(ctx context.Context, gap error) error {
+	if p.skipped {
+		// It is among the entries that are older than the peer's last update, so that one is not ours.
+		return fmt.Errorf("%w: the updates that %q has from it are not the ones on the disk", causal.ErrRolledBack, p.peer)
+	}
+	reason := fmt.Sprintf("its disk is older than updates of replica %q that it had acknowledged: put the right volume back", p.replica.Topology().Self())
+	if p.stream.Send(&peerpb.LinkRequest{Kind: &peerpb.LinkRequest_Refusal{Refusal: &peerpb.Refusal{Reason: reason, Fence: true}}}) == nil {
+		// Ending the stream now could drop the refusal. The peer ends it on reading it.
+		<-ctx.Done()
+	}
+	return gap
+}
