@@ -193,7 +193,7 @@ type TrackingSpec struct {
 type StorageSpec struct {
 	// size is the capacity that each replica claims. The default is 1Gi.
 	// +optional
-	// +kubebuilder:validation:XValidation:rule=`type(self) == int ? self >= 1048576 && self <= 1152921504606846976 : size(self) <= 32 && self.matches('^[0-9]+([.][0-9]+)?([KMGTPE]i|[mkMGTPE]|[eE][0-9]{1,2})?$') && quantity(self).compareTo(quantity('1Mi')) >= 0 && quantity(self).compareTo(quantity('1Ei')) <= 0`,message="give a size between 1Mi and 1Ei with its unit, such as 10Gi"
+	// +kubebuilder:validation:XValidation:rule=`type(self) == int ? self >= 1048576 && self <= 1152921504606846976 : size(self) <= 32 && self.matches('^[0-9]+([.][0-9]+)?([KMGTPE]i|[numkMGTPE]|[eE][0-9]{1,2})?$') && quantity(self).compareTo(quantity('1Mi')) >= 0 && quantity(self).compareTo(quantity('1Ei')) <= 0`,message="give a size between 1Mi and 1Ei with its unit, such as 10Gi"
 	Size *resource.Quantity `json:"size,omitempty"`
 
 	// storageClassName is as in a PersistentVolumeClaim: leave it out for the cluster's default

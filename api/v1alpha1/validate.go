@@ -106,10 +106,10 @@ func (v *validator) metadata(meta metav1.ObjectMeta) {
 
 	// The rest is what a user writes, as opposed to what the API server fills in.
 	written := metav1.ObjectMeta{
-		Name: "checked-above", Namespace: meta.Namespace, Labels: meta.Labels, Annotations: meta.Annotations,
-		Finalizers: meta.Finalizers, OwnerReferences: meta.OwnerReferences,
+		Name: "checked-above", GenerateName: meta.GenerateName, Namespace: meta.Namespace,
+		Labels: meta.Labels, Annotations: meta.Annotations, Finalizers: meta.Finalizers, OwnerReferences: meta.OwnerReferences,
 	}
-	for _, err := range apivalidation.ValidateObjectMeta(&written, meta.Namespace != "", apivalidation.NameIsDNSLabel, path) {
+	for _, err := range apivalidation.ValidateObjectMeta(&written, meta.Namespace != "", apivalidation.NameIsDNSSubdomain, path) {
 		v.faults = append(v.faults, &FieldError{Path: err.Field, Message: err.Error()})
 	}
 }

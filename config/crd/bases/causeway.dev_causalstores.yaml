@@ -192,7 +192,7 @@ spec:
                     - message: give a size between 1Mi and 1Ei with its unit, such
                         as 10Gi
                       rule: 'type(self) == int ? self >= 1048576 && self <= 1152921504606846976
-                        : size(self) <= 32 && self.matches(''^[0-9]+([.][0-9]+)?([KMGTPE]i|[mkMGTPE]|[eE][0-9]{1,2})?$'')
+                        : size(self) <= 32 && self.matches(''^[0-9]+([.][0-9]+)?([KMGTPE]i|[numkMGTPE]|[eE][0-9]{1,2})?$'')
                         && quantity(self).compareTo(quantity(''1Mi'')) >= 0 && quantity(self).compareTo(quantity(''1Ei''))
                         <= 0'
                   storageClassName:
