@@ -129,7 +129,9 @@ func (s *Store) Addresses(name placement.Replica) node.Addresses {
 }
 
 // DataDir is a replica's data folder.
-func (s *Store) DataDir(name placement.Replica) string { return filepath.Join(s.dir, "data", string(name)) }
+func (s *Store) DataDir(name placement.Replica) string {
+	return filepath.Join(s.dir, "data", string(name))
+}
 
 // SecretsDir is a replica's secrets folder. The replica reads it again every few milliseconds.
 func (s *Store) SecretsDir(name placement.Replica) string {
