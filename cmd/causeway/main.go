@@ -48,6 +48,7 @@ func newRootCommand() *cobra.Command {
 		return exitError{exitUsage, fmt.Errorf("%w (see %s --help)", err, cmd.CommandPath())}
 	})
 	root.AddCommand(
+		newOperatorCommand(),
 		newReplicaCommand(),
 		newPlanCommand(),
 		newDevCommand(),

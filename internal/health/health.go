@@ -77,16 +77,12 @@ func Assess(previous v1alpha1.CausalStoreStatus, store Store, now time.Time) v1a
 	total := len(status.Replicas)
 	status.ReadyReplicas = fmt.Sprintf("%d/%d", total-len(failed)-len(starting), total)
 
-	// A replica that is starting is no cause for alarm in a store that is new or being updated. In
-	// any other, it has been lost for the moment.
-	degraded := slices.Concat(failed, cut)
-	if last := meta.FindStatusCondition(previous.Conditions, v1alpha1.ConditionReady); last != nil && last.Reason != v1alpha1.ReasonProgressing {
-		if up := slices.ContainsFunc(previous.Replicas, func(row v1alpha1.ReplicaStatus) bool { return row.Ready }); up || last.Reason == v1alpha1.ReasonReplicaNotReady {
-			for i := range starting {
-				starting[i].Reason = v1alpha1.ReasonReplicaNotReady
-			}
-			degraded = slices.Concat(failed, starting, cut)
+	degraded := cut
+	if len(failed) > 0 || lost(previous, status.Replicas) {
+		for i := range starting {
+			starting[i].Reason = v1alpha1.ReasonReplicaNotReady
 		}
+		degraded = slices.Concat(failed, starting, cut)
 	}
 	unready := cmp.Or(summary(slices.Concat(failed, starting)), store.Unfinished)
 	if store.Unfinished.Reason != "" && store.Unfinished.Reason != v1alpha1.ReasonProgressing {
@@ -113,6 +109,23 @@ func Assess(previous v1alpha1.CausalStoreStatus, store Store, now time.Time) v1a
 	set(v1alpha1.ConditionStalled, stalled, store.Stalled)
 	set(v1alpha1.ConditionDegraded, len(degraded) > 0, summary(degraded))
 	return status
+}
+
+// lost reports whether replicas that are starting are cause for alarm. They are not in a store that
+// is new or being updated, but they are once one has failed, or has gone unasked.
+func lost(previous v1alpha1.CausalStoreStatus, rows []v1alpha1.ReplicaStatus) bool {
+	if last := meta.FindStatusCondition(previous.Conditions, v1alpha1.ConditionDegraded); last != nil &&
+		last.Status == metav1.ConditionTrue && last.Reason != v1alpha1.ReasonLinkDown {
+		return true
+	}
+	if last := meta.FindStatusCondition(previous.Conditions, v1alpha1.ConditionReady); last == nil || last.Reason == v1alpha1.ReasonProgressing {
+		return false
+	}
+	wasReady := map[placement.Replica]bool{}
+	for _, row := range previous.Replicas {
+		wasReady[row.Name] = row.Ready
+	}
+	return slices.ContainsFunc(rows, func(row v1alpha1.ReplicaStatus) bool { return wasReady[row.Name] && !row.Ready })
 }
 
 // row also returns what is wrong with the replica or, if it is ready, with its links.

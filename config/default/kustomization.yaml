@@ -1,0 +1,8 @@
+# Installs the CRD and the operator. docs/operator.md shows how to set the image.
+apiVersion: kustomize.config.k8s.io/v1beta1
+kind: Kustomization
+namespace: causeway-system
+resources:
+  - ../crd
+  - ../rbac
+  - ../manager

@@ -1,0 +1,157 @@
+// Package controllers owns the operator: the reconciler, which is the ordered list of steps in
+// reconciler.go, and the pure functions from a store's record to its Kubernetes objects.
+package controllers
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"time"
+
+	appsv1 "k8s.io/api/apps/v1"
+	corev1 "k8s.io/api/core/v1"
+	"k8s.io/apimachinery/pkg/labels"
+	"k8s.io/apimachinery/pkg/runtime"
+	"k8s.io/apimachinery/pkg/types"
+	"k8s.io/client-go/rest"
+	"k8s.io/client-go/util/workqueue"
+	"k8s.io/utils/ptr"
+	"sigs.k8s.io/controller-runtime/pkg/builder"
+	"sigs.k8s.io/controller-runtime/pkg/cache"
+	"sigs.k8s.io/controller-runtime/pkg/client"
+	"sigs.k8s.io/controller-runtime/pkg/controller"
+	"sigs.k8s.io/controller-runtime/pkg/handler"
+	"sigs.k8s.io/controller-runtime/pkg/healthz"
+	"sigs.k8s.io/controller-runtime/pkg/manager"
+	metricsserver "sigs.k8s.io/controller-runtime/pkg/metrics/server"
+	"sigs.k8s.io/controller-runtime/pkg/predicate"
+	"sigs.k8s.io/controller-runtime/pkg/reconcile"
+
+	"github.com/causeway-kv/causeway/api/v1alpha1"
+	"github.com/causeway-kv/causeway/internal/names"
+)
+
+// The operator deletes nothing. Where OwnerReferencesPermissionEnforcement is on, it takes "delete"
+// to give an existing object a new owner, and "update" of finalizers to be a blocking owner.
+//
+// +kubebuilder:rbac:groups=causeway.dev,resources=causalstores,verbs=list;watch
+// +kubebuilder:rbac:groups=causeway.dev,resources=causalstores/status;causalstores/finalizers,verbs=update
+// +kubebuilder:rbac:groups=apps,resources=statefulsets,verbs=get;list;watch;create;update;delete
+// +kubebuilder:rbac:groups="",resources=configmaps;secrets;services,verbs=get;list;watch;create;update;delete
+// +kubebuilder:rbac:groups="",resources=persistentvolumeclaims,verbs=get;list;watch;create;update
+// +kubebuilder:rbac:groups="",resources=pods,verbs=get;list;watch
+// +kubebuilder:rbac:groups=events.k8s.io,resources=events,verbs=create;patch
+
+const (
+	operatorName = "causeway-operator"
+	// operatorContainer is the container in config/manager whose image the replicas run by default.
+	operatorContainer = "operator"
+	// workers keeps stores whose replicas time out from holding up the others.
+	workers = 16
+)
+
+// Options are the operator's settings. docs/operator.md describes them as flags.
+type Options struct {
+	// ReplicaImage is for stores that name none. If empty, it is the image of OwnPod.
+	ReplicaImage string
+	OwnPod       types.NamespacedName
+	// ClusterDomain only adds fully qualified names to certificates. No address depends on it.
+	ClusterDomain string
+	// TrustOverlap is the time between the stages of a change of certificate authority.
+	TrustOverlap time.Duration
+
+	LeaderElect bool
+	// LeaderElectionNamespace defaults to the namespace that the operator runs in.
+	LeaderElectionNamespace string
+	// ProbeAddress and MetricsAddress are where to listen, or "0" for nowhere.
+	ProbeAddress, MetricsAddress string
+}
+
+// Run reconciles the cluster's stores until ctx ends or the leader's lease is lost.
+func Run(ctx context.Context, config *rest.Config, options Options) error {
+	mgr, err := newManager(ctx, config, options)
+	if err != nil {
+		return err
+	}
+	return mgr.Start(ctx)
+}
+
+func newManager(ctx context.Context, config *rest.Config, options Options) (manager.Manager, error) {
+	scheme := runtime.NewScheme()
+	if err := errors.Join(corev1.AddToScheme(scheme), appsv1.AddToScheme(scheme), v1alpha1.AddToScheme(scheme)); err != nil {
+		return nil, err
+	}
+	children := []client.Object{
+		&appsv1.StatefulSet{}, &corev1.Pod{}, &corev1.PersistentVolumeClaim{},
+		&corev1.ConfigMap{}, &corev1.Secret{}, &corev1.Service{},
+	}
+	cached := map[client.Object]cache.ByObject{}
+	for _, kind := range children {
+		cached[kind] = cache.ByObject{Label: labels.SelectorFromSet(labels.Set{names.ManagedByLabel: names.ManagedBy})}
+	}
+	mgr, err := manager.New(config, manager.Options{
+		Scheme:                        scheme,
+		Cache:                         cache.Options{ByObject: cached, DefaultTransform: cache.TransformStripManagedFields()},
+		Client:                        client.Options{FieldOwner: operatorName},
+		Metrics:                       metricsserver.Options{BindAddress: options.MetricsAddress},
+		HealthProbeBindAddress:        options.ProbeAddress,
+		LeaderElection:                options.LeaderElect,
+		LeaderElectionID:              operatorName,
+		LeaderElectionNamespace:       options.LeaderElectionNamespace,
+		LeaderElectionReleaseOnCancel: true,
+	})
+	if err != nil {
+		return nil, err
+	}
+	if options.ReplicaImage == "" {
+		if options.ReplicaImage, err = ownImage(ctx, mgr.GetAPIReader(), options.OwnPod); err != nil {
+			return nil, fmt.Errorf("finding the image for replicas: %w: give --replica-image", err)
+		}
+	}
+
+	// The operator's own writes to the status must not wake it, or a busy store's backlog figures
+	// would keep it spinning.
+	controls := builder.ControllerManagedBy(mgr).
+		For(&v1alpha1.CausalStore{}, builder.WithPredicates(predicate.GenerationChangedPredicate{})).
+		WithOptions(controller.Options{
+			MaxConcurrentReconciles: workers,
+			RateLimiter:             workqueue.NewTypedItemExponentialFailureRateLimiter[reconcile.Request](100*time.Millisecond, pollInterval),
+			SkipNameValidation:      ptr.To(true), // Run may be called again once it has returned.
+		})
+	for _, kind := range children {
+		controls = controls.Watches(kind, handler.EnqueueRequestsFromMapFunc(storeOf))
+	}
+	return mgr, errors.Join(
+		controls.Complete(&reconciler{
+			client: mgr.GetClient(), live: mgr.GetAPIReader(), events: mgr.GetEventRecorder(operatorName),
+			options: options, now: time.Now,
+		}),
+		mgr.AddHealthzCheck("ping", healthz.Ping),
+		mgr.AddReadyzCheck("ping", healthz.Ping),
+	)
+}
+
+// storeOf goes by label, since pods and the objects that outlive a store are not owned by it.
+func storeOf(_ context.Context, child client.Object) []reconcile.Request {
+	name := child.GetLabels()[names.StoreLabel]
+	if name == "" {
+		return nil
+	}
+	return []reconcile.Request{{NamespacedName: types.NamespacedName{Namespace: child.GetNamespace(), Name: name}}}
+}
+
+func ownImage(ctx context.Context, reader client.Reader, name types.NamespacedName) (string, error) {
+	if name.Name == "" || name.Namespace == "" {
+		return "", errors.New("POD_NAME and POD_NAMESPACE do not name the operator's pod")
+	}
+	var pod corev1.Pod
+	if err := reader.Get(ctx, name, &pod); err != nil {
+		return "", err
+	}
+	for _, container := range pod.Spec.Containers {
+		if container.Name == operatorContainer {
+			return container.Image, nil
+		}
+	}
+	return "", fmt.Errorf("pod %s has no container %q", name, operatorContainer)
+}

@@ -1,0 +1,33 @@
+package controllers
+
+import (
+	"context"
+
+	corev1 "k8s.io/api/core/v1"
+
+	"github.com/causeway-kv/causeway/placement"
+)
+
+// secretChange is what a Secret should be, with the Secret that this was decided from.
+type secretChange struct {
+	// replica is empty for a client group's Secret.
+	replica    placement.Replica
+	have, want *corev1.Secret
+}
+
+// handOutSecrets writes what keepKeys decided for the client groups and the replicas.
+func (p *pass) handOutSecrets(ctx context.Context) error {
+	for _, change := range p.secrets {
+		if change.replica == "" {
+			p.ok(put(ctx, p, change.have, change.want, mergeSecret))
+		} else if p.ok(put(ctx, p, change.have, change.want, replaceSecret)) {
+			delete(p.unequipped, change.replica)
+		}
+	}
+	return nil
+}
+
+// mergeSecret leaves the keys that a user has added for an application.
+func mergeSecret(into, want *corev1.Secret) { into.Data = overlay(into.Data, want.Data) }
+
+func replaceSecret(into, want *corev1.Secret) { into.Data = want.Data }
