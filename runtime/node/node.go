@@ -180,5 +180,6 @@ func stopAll(grace time.Duration, frontEnds ...frontEnd) {
 func (n *Node) clientFrontEnds() []frontEnd {
 	return []frontEnd{
 		n.httpFrontEnd(),
+		n.respFrontEnd(),
 	}
 }

@@ -1,0 +1,155 @@
+package resp
+
+import (
+	"bufio"
+	"context"
+	"errors"
+	"net"
+	"os"
+	"time"
+
+	"github.com/causeway-kv/causeway/runtime/kv"
+	"github.com/causeway-kv/causeway/runtime/session"
+)
+
+// gatherTime is how long pipelined writes are held for the rest of a command that has partly come.
+const gatherTime = time.Millisecond
+
+// conn is one connection. It belongs to the goroutine that runs serve, apart from abort.
+type conn struct {
+	server *Server
+	id     int64
+	// ctx ends when the caller is found to have gone, or the server gives up on it.
+	ctx    context.Context
+	cancel context.CancelFunc
+	socket *socket
+	in     *reader
+	out    writer
+	// admitBy is when the caller must have given credentials for the first time.
+	admitBy time.Time
+	batch   batch
+	closing bool
+	state
+}
+
+// state is what RESET clears.
+type state struct {
+	user, password string
+	name           string
+	// call has the session. Its Group is empty until the caller has been let in.
+	call kv.Call
+	// receipts cover every acknowledged write, and visits says which disks the last one relied on.
+	receipts []kv.Receipt
+	visits   []session.Visit
+	// inMulti is set from a MULTI to its EXEC or DISCARD.
+	inMulti bool
+}
+
+func newConn(server *Server, raw net.Conn, id int64) *conn {
+	c := &conn{server: server, id: id, socket: newSocket(raw, server.options.TLS, &server.stopping)}
+	c.ctx, c.cancel = context.WithCancel(context.Background())
+	c.in, c.out.Writer = newReader(c), bufio.NewWriterSize(c.socket, bufferSize)
+	c.reset()
+	return c
+}
+
+func (c *conn) reset() {
+	c.state, c.out.protocol = state{call: kv.Call{Wait: kv.DefaultWait}}, resp2
+	if c.socket.trusted || c.admitBy.IsZero() { // A stranger gains no time by RESET.
+		c.socket.trusted, c.admitBy = false, time.Now().Add(stallLimit)
+	}
+	_ = c.login("", "") // This passes only where the gate is open.
+}
+
+// login changes nothing if it fails. The session goes on unless the group changes.
+func (c *conn) login(user, password string) error {
+	group, err := c.server.options.Gate.Authenticate(user, password)
+	if err != nil {
+		return err
+	}
+	c.user, c.password, c.socket.trusted = user, password, true
+	if group != c.call.Session.Group {
+		c.call.Session, c.receipts, c.visits = session.Session{Group: group}, nil, nil
+	}
+	return nil
+}
+
+// admit checks the credentials again, so that a changed password shuts out an open connection.
+func (c *conn) admit() error {
+	_, err := c.server.options.Gate.Authenticate(c.user, c.password)
+	return err
+}
+
+func (c *conn) abort() {
+	c.cancel()
+	_ = c.socket.raw.Close()
+}
+
+func (c *conn) serve() {
+	defer c.socket.close()
+	defer c.cancel()
+	if c.socket.handshake(c.ctx, c.admitBy) != nil {
+		return
+	}
+	for !c.closing && c.ctx.Err() == nil {
+		if err := c.step(); err != nil {
+			c.commit()
+			c.out.fail(err)
+		}
+	}
+	c.commit()
+	_ = c.out.Flush()
+}
+
+// step takes one command, and returns the error to answer it with, if any.
+func (c *conn) step() error {
+	bounds := strangerLimits
+	if c.socket.trusted {
+		bounds = callerLimits
+	}
+	words, err := c.in.next(bounds)
+	switch {
+	case err == nil:
+		return c.dispatch(words)
+	case kv.Is(err, kv.TooLarge) && c.socket.trusted:
+		return err
+	}
+	c.closing = true
+	if kv.Is(err, kv.TooLarge) {
+		return kv.Errorf(kv.Unauthenticated, "credentials are required before a command of this size: send AUTH first")
+	}
+	if malformed, ok := errors.AsType[protocolError](err); ok {
+		return errorf("%v", malformed)
+	}
+	return nil
+}
+
+// Read feeds the reader. Before it waits for the caller, it settles all that the caller may be
+// waiting for, so a batch is the writes that came together.
+func (c *conn) Read(p []byte) (int, error) {
+	if c.in.midway && len(c.batch.writes) > 0 {
+		if n, err := c.socket.read(p, time.Now().Add(gatherTime)); n > 0 {
+			return n, nil // A lasting error comes again.
+		} else if !errors.Is(err, os.ErrDeadlineExceeded) {
+			return 0, err
+		}
+	}
+	c.commit()
+	if err := errors.Join(c.out.Flush(), c.ctx.Err()); err != nil {
+		return 0, err
+	}
+	var deadline time.Time
+	if !c.socket.trusted {
+		deadline = c.admitBy
+	} else if c.in.midway {
+		deadline = time.Now().Add(stallLimit)
+	}
+	return c.socket.read(p, deadline)
+}
+
+// blocking brackets a call to the store, which ends if the caller goes: defer c.blocking().unwatch().
+// No reply may be written in between.
+func (c *conn) blocking() *socket {
+	c.socket.watch(c.cancel)
+	return c.socket
+}
