@@ -2,7 +2,6 @@ package node_test
 
 import (
 	"bytes"
-	"errors"
 	"fmt"
 	"os"
 	"path/filepath"
@@ -27,6 +26,16 @@ func link(store *nodetest.Store, from, to placement.Replica) admin.LinkStatus {
 		}
 	}
 	return admin.LinkStatus{}
+}
+
+func awaitPending(t *testing.T, store *nodetest.Store, at, from placement.Replica) {
+	t.Helper()
+	nodetest.Eventually(t, func() error {
+		if link(store, at, from).Pending != 1 {
+			return fmt.Errorf("%s holds back no update of %s", at, from)
+		}
+		return nil
+	})
 }
 
 func awaitTruncation(t *testing.T, store *nodetest.Store, name placement.Replica) {
@@ -65,18 +74,11 @@ func TestEffectWaitsForItsCause(t *testing.T) {
 	eventually(t, store, "us", "catalog/lamp", "cause")
 	put(t, store, "us", "carts/ann", "effect")
 
-	awaitPending := func() {
-		nodetest.Eventually(t, func() error {
-			if link(store, "ap", "us").Pending != 1 {
-				return errors.New("the effect has not reached ap")
-			}
-			return nil
-		})
+	for range 2 {
+		awaitPending(t, store, "ap", "us")
 		expect(t, store, "ap", "carts/ann", absent)
+		store.Restart("ap")
 	}
-	awaitPending()
-	store.Restart("ap")
-	awaitPending()
 
 	store.Heal()
 	eventually(t, store, "ap", "carts/ann", "effect")

@@ -1,6 +1,7 @@
 package storage
 
 import (
+	"bytes"
 	"encoding/binary"
 	"errors"
 	"fmt"
@@ -38,12 +39,22 @@ func create(path string, bucket []byte, id identity) error {
 	if err := os.Remove(draft); err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return err
 	}
+	if bytes.Equal(bucket, logMetaBucket) {
+		// BoltStore makes its own buckets, and cannot be opened read-only without them.
+		log, err := openLog(draft, false)
+		if err != nil {
+			return err
+		}
+		if err := log.store.Close(); err != nil {
+			return err
+		}
+	}
 	db, err := bbolt.Open(draft, 0o600, &bbolt.Options{Timeout: lockWait})
 	if err != nil {
 		return err
 	}
 	err = db.Update(func(tx *bbolt.Tx) error {
-		meta, err := tx.CreateBucket(bucket)
+		meta, err := tx.CreateBucketIfNotExists(bucket)
 		if err != nil {
 			return err
 		}

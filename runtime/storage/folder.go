@@ -89,10 +89,10 @@ func Open(dir string, owner Owner) (_ *Folder, err error) {
 	}
 	f.Incarnation = logID.incarnation
 
-	if f.Log, err = openLog(logPath); err != nil {
+	first, last, err := peekLog(logPath)
+	if err != nil {
 		return nil, err
 	}
-	first, last := f.Log.Bounds()
 	if stateID == nil {
 		if first > 1 {
 			return nil, fmt.Errorf("%w: %s is missing, and the log no longer has the entries to make it again", ErrDamaged, stateFile)
@@ -106,6 +106,9 @@ func Open(dir string, owner Owner) (_ *Folder, err error) {
 	}
 	if at := f.State.Recovered().Index; at > last || at+1 < first {
 		return nil, fmt.Errorf("%w: %s ends at entry %d, and %s has entries %d to %d", ErrDamaged, stateFile, at, logFile, first, last)
+	}
+	if f.Log, err = openLog(logPath, false); err != nil {
+		return nil, err
 	}
 	return f, nil
 }

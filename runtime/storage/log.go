@@ -61,13 +61,22 @@ type Log struct {
 	recentSize  int
 }
 
-func openLog(path string) (*Log, error) {
+// peekLog gives the bounds of a log without the commit that BoltStore makes on opening it for use.
+func peekLog(path string) (first, last Index, err error) {
+	l, err := openLog(path, true)
+	if err != nil {
+		return 0, 0, err
+	}
+	return l.first, l.last, l.store.Close()
+}
+
+func openLog(path string, readOnly bool) (*Log, error) {
 	l := &Log{}
 	err := guard(logFile, func() (err error) {
 		// Dropping a backlog frees many pages, and bbolt would write their list on every commit.
 		// Without that it finds them again on opening, by reading the file.
 		l.store, err = raftboltdb.New(raftboltdb.Options{Path: path, BoltOptions: &bbolt.Options{
-			Timeout: lockWait, FreelistType: bbolt.FreelistMapType, NoFreelistSync: true, InitialMmapSize: mapReserve,
+			ReadOnly: readOnly, Timeout: lockWait, FreelistType: bbolt.FreelistMapType, NoFreelistSync: true, InitialMmapSize: mapReserve,
 		}})
 		if err != nil {
 			return fmt.Errorf("%s: %w", logFile, err)

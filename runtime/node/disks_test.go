@@ -1,0 +1,190 @@
+package node_test
+
+import (
+	"bytes"
+	"fmt"
+	"net/http"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
+
+	"github.com/causeway-kv/causeway/placement"
+	"github.com/causeway-kv/causeway/runtime/kv"
+	"github.com/causeway-kv/causeway/runtime/node"
+	"github.com/causeway-kv/causeway/runtime/nodetest"
+)
+
+// snapshot copies a replica's data folder, and restarts it.
+func snapshot(t *testing.T, store *nodetest.Store, name placement.Replica) string {
+	t.Helper()
+	store.Stop(name)
+	dir := t.TempDir()
+	if err := os.CopyFS(dir, os.DirFS(store.DataDir(name))); err != nil {
+		t.Fatal(err)
+	}
+	store.Restart(name)
+	return dir
+}
+
+// swapDisk restarts a replica on a copy of another folder.
+func swapDisk(t *testing.T, store *nodetest.Store, name placement.Replica, dir string) {
+	t.Helper()
+	store.Stop(name)
+	if err := os.RemoveAll(store.DataDir(name)); err != nil {
+		t.Fatal(err)
+	}
+	if err := os.CopyFS(store.DataDir(name), os.DirFS(dir)); err != nil {
+		t.Fatal(err)
+	}
+	store.Restart(name)
+}
+
+func awaitFence(t *testing.T, store *nodetest.Store, name placement.Replica, reason string) {
+	t.Helper()
+	nodetest.Eventually(t, func() error {
+		if status := store.Node(name).Status(); !strings.Contains(status.Fault, reason) {
+			return fmt.Errorf("%s is not fenced for %q: %+v", name, reason, status)
+		}
+		return nil
+	})
+	c := newCaller(t, store, "")
+	c.refused(http.MethodGet, name, "/v1/kv/catalog/1", http.StatusServiceUnavailable, kv.Unavailable, reason)
+	c.refused(http.MethodPut, name, "/v1/kv/catalog/1", http.StatusServiceUnavailable, kv.Unavailable, reason)
+	for path, want := range map[string]int{"/readyz": http.StatusServiceUnavailable, "/healthz": http.StatusOK} {
+		response := c.send(http.MethodGet, name, path, "")
+		_ = response.Body.Close()
+		if response.StatusCode != want {
+			t.Errorf("%s of a fenced replica gave %d, want %d", path, response.StatusCode, want)
+		}
+	}
+	for _, other := range store.Layout.Replicas {
+		if fault := store.Node(other).Status().Fault; other != name && fault != "" {
+			t.Errorf("a sound replica was fenced too: %s", fault)
+		}
+	}
+}
+
+func isolate(store *nodetest.Store, name placement.Replica) {
+	for _, other := range store.Layout.Replicas {
+		store.Cut(name, other)
+	}
+}
+
+func TestEmptyDiskIsFencedUntilTheRightOneIsBack(t *testing.T) {
+	store := startShop(t)
+	put(t, store, "eu", "gdpr/only-copy", "kept")
+	right := snapshot(t, store, "eu")
+
+	swapDisk(t, store, "eu", t.TempDir())
+	awaitFence(t, store, "eu", "its disk is not the one")
+	put(t, store, "us", "orders/meanwhile", "written")
+
+	swapDisk(t, store, "eu", right)
+	eventually(t, store, "eu", "orders/meanwhile", "written")
+	expect(t, store, "eu", "gdpr/only-copy", "kept")
+}
+
+func TestOlderDiskCannotReuseACounter(t *testing.T) {
+	// With no new write the peer's count gives it away. With as many or more, only the checksum does.
+	for _, rewrites := range []int{0, 2, 3} {
+		t.Run(fmt.Sprint(rewrites, " writes after coming back"), func(t *testing.T) {
+			store := startShop(t)
+			older := snapshot(t, store, "eu")
+			put(t, store, "eu", "orders/1", "forgotten")
+			put(t, store, "eu", "orders/2", "forgotten")
+			store.Settle()
+
+			isolate(store, "eu")
+			swapDisk(t, store, "eu", older)
+			for i := range rewrites {
+				put(t, store, "eu", fmt.Sprint("orders/", i+1), "reused")
+			}
+			store.Heal()
+			awaitFence(t, store, "eu", "disk is older")
+			expect(t, store, "us", "orders/1", "forgotten")
+			expect(t, store, "us", "orders/3", absent)
+		})
+	}
+}
+
+func TestOlderDiskThatOnlyMissedUpdates(t *testing.T) {
+	t.Run("catches up from the log", func(t *testing.T) {
+		store := startShop(t)
+		older := snapshot(t, store, "eu")
+		put(t, store, "us", "orders/1", "sent twice")
+		store.Settle()
+		swapDisk(t, store, "eu", older)
+		eventually(t, store, "eu", "orders/1", "sent twice")
+	})
+	t.Run("is fenced if the log has dropped them", func(t *testing.T) {
+		store := nodetest.Start(t, nodetest.Options{Layout: nodetest.Shop(), Tuning: eager})
+		store.Settle()
+		older := snapshot(t, store, "eu")
+		put(t, store, "us", "orders/1", "dropped")
+		put(t, store, "us", "orders/2", "kept")
+		awaitTruncation(t, store, "us")
+		swapDisk(t, store, "eu", older)
+		awaitFence(t, store, "eu", `older than updates of replica "us"`)
+	})
+}
+
+func TestSessionNoticesThatADiskWentBack(t *testing.T) {
+	for _, key := range []string{"gdpr/counted-by-no-edge", "orders/1"} {
+		store := startShop(t)
+		isolate(store, "eu")
+		older := snapshot(t, store, "eu")
+		c := newCaller(t, store, "web")
+		c.put("eu", key, "lost")
+		for _, disk := range []string{older, t.TempDir()} {
+			swapDisk(t, store, "eu", disk)
+			c.refused(http.MethodGet, "eu", "/v1/kv/"+key, http.StatusBadRequest, kv.SessionLost, "start a new session")
+		}
+	}
+}
+
+func TestDiskOfANamesakeStoreFencesNobodyAndGetsNothing(t *testing.T) {
+	store, namesake := startShop(t), startShop(t)
+	put(t, namesake, "eu", "orders/1", "stray")
+	swapDisk(t, store, "eu", snapshot(t, namesake, "eu"))
+	nodetest.Eventually(t, func() error {
+		for _, l := range []string{link(store, "eu", "us").Problem, link(store, "us", "eu").Problem} {
+			if !strings.Contains(l, "different stores of the same name") {
+				return fmt.Errorf("link problem is %q", l)
+			}
+		}
+		return nil
+	})
+	expect(t, store, "us", "orders/1", absent)
+}
+
+func TestDamagedValueFencesTheReplica(t *testing.T) {
+	store := startShop(t)
+	put(t, store, "eu", "catalog/1", "the-value")
+	store.Stop("eu")
+	path := filepath.Join(store.DataDir("eu"), "state.db")
+	data, err := os.ReadFile(path)
+	if err != nil {
+		t.Fatal(err)
+	}
+	if err := os.WriteFile(path, bytes.ReplaceAll(data, []byte("the-value"), []byte("the-valud")), 0o600); err != nil {
+		t.Fatal(err)
+	}
+	store.Restart("eu")
+	newCaller(t, store, "").refused(http.MethodGet, "eu", "/v1/kv/catalog/1", http.StatusServiceUnavailable, kv.Unavailable, "checksum")
+	awaitFence(t, store, "eu", "checksum")
+}
+
+func TestPlacementCannotChangeUnderAReplica(t *testing.T) {
+	store := startShop(t)
+	options := store.NodeOptions("eu")
+	options.Config.Layout = nodetest.Shop()
+	options.Config.Layout.Registers["new"] = []placement.Replica{"eu"}
+	if err := store.Node("eu").Configure(options.Config); err == nil || !strings.Contains(err.Error(), "another placement") {
+		t.Errorf("while running: %v", err)
+	}
+	store.Stop("eu")
+	if _, err := node.New(options); err == nil || !strings.Contains(err.Error(), "another placement") {
+		t.Errorf("at the start: %v", err)
+	}
+}

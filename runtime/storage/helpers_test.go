@@ -1,0 +1,87 @@
+package storage
+
+import (
+	"github.com/causeway-kv/causeway/placement"
+	"github.com/causeway-kv/causeway/runtime/causal"
+)
+
+var owner = Owner{Store: "test/store", Replica: "eu", Epoch: 1, Layout: "layout"}
+
+// failer is what testing.T and rapid.T have in common.
+type failer interface {
+	Helper()
+	Fatal(args ...any)
+}
+
+func check(t failer, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+// disk drives a folder as the replica loop does.
+type disk struct {
+	*Folder
+	t        failer
+	topology *causal.Topology
+	clock    causal.Clock
+}
+
+func openDisk(t failer, dir string) *disk {
+	t.Helper()
+	folder, err := Open(dir, owner)
+	check(t, err)
+	d := &disk{Folder: folder, t: t}
+	d.topology, err = causal.NewTopology(placement.Layout{Replicas: []placement.Replica{"eu"}}, "eu", nil)
+	check(t, err)
+	recovered := folder.State.Recovered()
+	d.clock = recovered.Causal.Clock
+	d.State.Show(nil, d.point(recovered.Index))
+	for _, last := d.Log.Bounds(); d.State.Point().Index < last; {
+		e, err := d.Log.Get(d.State.Point().Index + 1)
+		check(t, err)
+		d.clock = e.Clock
+		d.State.Show(e, d.point(e.Index))
+	}
+	return d
+}
+
+func (d *disk) point(index Index) *Point {
+	return NewPoint(index, 1, causal.NewCore(d.topology, causal.Saved{Clock: d.clock}).Ready(0).State)
+}
+
+func (d *disk) commit(updates ...causal.Update) *Entry {
+	d.t.Helper()
+	superseded, err := d.State.Resolve(updates)
+	check(d.t, err)
+	for _, u := range updates {
+		d.clock = max(d.clock, u.Version.Clock)
+	}
+	e := &Entry{Index: d.State.Point().Index + 1, Epoch: 1, Clock: d.clock, Updates: updates, Superseded: superseded}
+	check(d.t, d.Log.Append(e))
+	d.State.Show(e, d.point(e.Index))
+	return e
+}
+
+func (d *disk) put(name, value string) {
+	d.t.Helper()
+	d.commit(causal.Update{
+		Mutation: causal.Mutation{Key: causal.Key{Register: "r", Name: name}, Value: []byte(value)},
+		Version:  causal.Version{Clock: d.clock + 10, Writer: "eu"},
+	})
+}
+
+func (d *disk) checkpoint() {
+	d.t.Helper()
+	check(d.t, d.State.Flush(d.State.Freeze()))
+}
+
+func (d *disk) drop(through Index) {
+	d.t.Helper()
+	for more := true; more; {
+		var err error
+		more, err = d.Log.Drop(through)
+		check(d.t, err)
+	}
+}
