@@ -109,7 +109,7 @@ func (s *supervisor) adopt(store *v1alpha1.CausalStore) (changed bool, err error
 	var problem health.Problem
 	if err := next.Layout.Satisfies(store.Spec.Request()); err != nil {
 		problem = health.Problem{Reason: v1alpha1.ReasonPlacementChanged, Message: fmt.Sprintf(
-			"%v, and this version of Causeway cannot change a store's placement: undo the edit, or stop and delete %s to start again with no data", err, s.folder)}
+			"%v, and this version of Causeway cannot change the placement of a store that exists: revert the edit, or stop and delete %s to start again with no data", err, s.folder)}
 	} else {
 		next.ReadOnlyGroups = store.Spec.ReadOnlyGroups()
 	}

@@ -26,6 +26,7 @@ const (
 	maxBackoff = 5 * time.Second
 	// maxFailedStarts is how often a replica may fail its first start before the supervisor gives up.
 	maxFailedStarts = 5
+	tendInterval    = 2 * time.Second
 	// stopPatience is longer than a replica may take to stop cleanly.
 	stopPatience = 20 * time.Second
 )
@@ -192,8 +193,9 @@ func lastLine(file *os.File) string {
 // tend watches one process: it notes when it is up, passes on new configs and reports faults.
 func (r *replica) tend(ctx context.Context, pid int, up chan<- struct{}) {
 	var fault string
-	for {
-		wait := pollInterval
+	for began := time.Now(); ; {
+		// Many replicas start slowly together, and asking them often would slow them more.
+		wait := min(pollInterval+time.Since(began)/10, tendInterval)
 		if seen := r.observe(ctx); seen.Status != nil {
 			// A replica with a fault will never be ready, but it answers callers with the reason.
 			if (seen.Problem.Reason == "" || seen.Status.Fault != "") && !r.state().up {
@@ -205,7 +207,7 @@ func (r *replica) tend(ctx context.Context, pid int, up chan<- struct{}) {
 			}
 			fault = seen.Status.Fault
 			if r.pushConfig(ctx, *seen.Status) == nil && r.state().up {
-				wait = time.Second
+				wait = tendInterval
 			}
 		}
 		select {
