@@ -132,9 +132,11 @@ func TestLargeConfigIsCompressed(t *testing.T) {
 	f := newFixture(t)
 	for i := range 4000 {
 		name := placement.Register(fmt.Sprintf("%063d", i))
-		f.spec.Registers = append(f.spec.Registers, v1alpha1.RegisterSpec{Name: name, Replicas: []placement.Replica{"eu", "us"}})
+		f.spec.Registers = append(f.spec.Registers, v1alpha1.RegisterSpec{Name: name, Copies: f.spec.Registers[1].Copies})
 	}
-	f.start().expectIdle()
+	f.apply()
+	f.reconcile()
+	f.expectIdle()
 	if configMap := fetch[corev1.ConfigMap](f, "shop-eu-config"); len(configMap.Data) != 0 || len(f.config("eu").Layout.Registers) != 4002 {
 		t.Error("want the whole config in binaryData")
 	}

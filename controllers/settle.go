@@ -47,7 +47,7 @@ func (p *pass) settle(ctx context.Context) (reconcile.Result, error) {
 		// The record could not be read, which has moved no register.
 		after.Epoch, after.Placement = before.Epoch, before.Placement
 	}
-	if !equality.Semantic.DeepEqual(before, after) {
+	if worthWriting(before, after) {
 		updated := p.store.DeepCopy()
 		after.DeepCopyInto(&updated.Status)
 		if err := p.client.Status().Update(ctx, updated); outOfDate(err) {
@@ -65,6 +65,22 @@ func (p *pass) settle(ctx context.Context) (reconcile.Result, error) {
 		return reconcile.Result{RequeueAfter: unwellInterval}, nil
 	}
 	return reconcile.Result{RequeueAfter: pollInterval}, nil
+}
+
+// worthWriting overlooks the updates that are always in flight in a store that is well, or every
+// poll of a busy store would be a write.
+func worthWriting(before, after v1alpha1.CausalStoreStatus) bool {
+	if len(before.Replicas) == len(after.Replicas) && !meta.IsStatusConditionTrue(after.Conditions, v1alpha1.ConditionDegraded) {
+		const inFlight = 1000
+		ripple := func(was, is int64) bool { return is > 0 && max(was, is) < inFlight || was == is }
+		after.Replicas = slices.Clone(after.Replicas)
+		for i, was := range before.Replicas {
+			if row := &after.Replicas[i]; ripple(was.Backlog, row.Backlog) && ripple(was.Pending, row.Pending) {
+				row.Backlog, row.Pending = was.Backlog, was.Pending
+			}
+		}
+	}
+	return !equality.Semantic.DeepEqual(before, after)
 }
 
 // outOfDate reports whether a write lost to another, and says nothing about the store.

@@ -68,6 +68,28 @@ func TestStatusAndEventsSayWhatIsWrong(t *testing.T) {
 	}
 }
 
+func TestOrdinaryTrafficCausesNoWrites(t *testing.T) {
+	f := serving(t)
+	for _, c := range []struct {
+		link admin.LinkStatus
+		want int64
+	}{
+		{admin.LinkStatus{Connected: true, Backlog: 40, Pending: 3}, 0},
+		{admin.LinkStatus{Connected: true, Backlog: 5000}, 5000},
+		{admin.LinkStatus{Connected: true, Backlog: 40}, 40},
+		{admin.LinkStatus{Connected: true}, 0},
+		{admin.LinkStatus{Backlog: 1}, 1},
+		{admin.LinkStatus{Backlog: 2}, 2},
+	} {
+		c.link.Peer = "eu"
+		f.replicas["ap"].with(func(r *fakeReplica) { r.links = []admin.LinkStatus{c.link} })
+		f.reconcile()
+		if got := f.status().Replicas[0].Backlog; got != c.want {
+			t.Errorf("after %+v the backlog reads %d, want %d", c.link, got, c.want)
+		}
+	}
+}
+
 func TestRefusedWriteIsReportedAndStopsNothingElse(t *testing.T) {
 	f := newFixture(t)
 	none := corev1.ResourceList{corev1.ResourceServices: resource.MustParse("0")}
