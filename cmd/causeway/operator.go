@@ -38,7 +38,7 @@ func newOperatorCommand() *cobra.Command {
 			log.SetLogger(logger)
 			klog.SetLogger(logger)
 
-			config, err := clientcmd.NewNonInteractiveDeferredLoadingClientConfig(kubeconfig, nil).ClientConfig()
+			config, err := clientcmd.NewNonInteractiveDeferredLoadingClientConfig(kubeconfig, &clientcmd.ConfigOverrides{}).ClientConfig()
 			if err != nil {
 				return fmt.Errorf("finding the cluster: %w: give --kubeconfig", err)
 			}
