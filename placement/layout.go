@@ -68,7 +68,8 @@ func (l Layout) Validate() error {
 		}
 		return nil
 	}
-	if err := check(l.Replicas); err != nil {
+	// A store that has lost every replica has an empty layout until one is rebuilt.
+	if err := check(l.Replicas); err != nil && len(l.Replicas) > 0 {
 		return fmt.Errorf("replicas: %w", err)
 	}
 	for _, register := range slices.Sorted(maps.Keys(l.Registers)) {

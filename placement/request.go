@@ -14,6 +14,8 @@ type Zone string
 type Site struct {
 	Name Replica
 	Zone Zone
+	// Lost means that the user has declared the replica lost. It is left out of the layout.
+	Lost bool
 }
 
 // Demand asks for a register, either on the listed Replicas or on any Copies of them.

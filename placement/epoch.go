@@ -1,0 +1,61 @@
+package placement
+
+import "slices"
+
+// Incarnation tells apart the disks that a replica has had. Zero means unknown.
+type Incarnation uint64
+
+// Learner is a holder that began, in epoch Since, to get a register's updates, and serves the
+// register only once it has copied what came before from Donor. A learner that is its own Donor
+// restores the register from a disk that it had before.
+type Learner struct {
+	Register Register `json:"register"`
+	Replica  Replica  `json:"replica"`
+	Donor    Replica  `json:"donor"`
+	Since    Epoch    `json:"since"`
+}
+
+// Salvage tells a rebuilt replica to put back its writes to some registers from its former disks.
+type Salvage struct {
+	Registers []Register `json:"registers"`
+	Since     Epoch      `json:"since"`
+}
+
+// EpochPlan is all that is decided for one epoch. It never changes once it has been recorded.
+type EpochPlan struct {
+	Epoch    Epoch     `json:"epoch"`
+	Layout   Layout    `json:"layout"`
+	Learners []Learner `json:"learners,omitempty"`
+	// Lost lists the replicas that this epoch goes on without, and whose seals nobody waits for.
+	Lost []Replica `json:"lost,omitempty"`
+	// Closed lists registers that take no more writes, so that one found empty stays empty.
+	Closed []Register `json:"closed,omitempty"`
+	// Missing lists registers that are not in Layout because their last copy was lost.
+	Missing []Register          `json:"missing,omitempty"`
+	Salvage map[Replica]Salvage `json:"salvage,omitempty"`
+}
+
+// Includes reports whether the replica is in the epoch's layout.
+func (p EpochPlan) Includes(replica Replica) bool { return slices.Contains(p.Layout.Replicas, replica) }
+
+// Learner finds a holder's entry in Learners.
+func (p EpochPlan) Learner(replica Replica, register Register) (Learner, bool) {
+	for _, learner := range p.Learners {
+		if learner.Replica == replica && learner.Register == register {
+			return learner, true
+		}
+	}
+	return Learner{}, false
+}
+
+// Servers lists, for each register, the holders that are not learners.
+func (p EpochPlan) Servers() map[Register][]Replica {
+	servers := make(map[Register][]Replica, len(p.Layout.Registers))
+	for register, holders := range p.Layout.Registers {
+		servers[register] = slices.Clone(holders)
+	}
+	for _, learner := range p.Learners {
+		servers[learner.Register] = slices.DeleteFunc(servers[learner.Register], func(r Replica) bool { return r == learner.Replica })
+	}
+	return servers
+}

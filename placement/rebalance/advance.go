@@ -1,0 +1,268 @@
+package rebalance
+
+import (
+	"fmt"
+	"maps"
+	"slices"
+
+	"github.com/causeway-kv/causeway/placement"
+)
+
+// finished reports whether the newest plan is the target, as far as the target can be had.
+func (s *step) finished() bool {
+	plan := s.record.Newest()
+	want := tidy(s.record.Target)
+	for _, register := range plan.Missing {
+		if _, wanted := s.record.Target.Registers[register]; !wanted {
+			return false
+		}
+		delete(want.Registers, register)
+	}
+	return len(plan.Learners) == 0 && len(plan.Salvage) == 0 && len(plan.Closed) == 0 && plan.Layout.Digest() == want.Digest()
+}
+
+// draft is the next epoch while it is being worked out.
+type draft struct {
+	*step
+	last, plan placement.EpochPlan
+	// learners has those of the last plan, by register.
+	learners map[placement.Register][]placement.Learner
+	// joining lists the replicas that are ready and not in the last plan.
+	joining []placement.Replica
+	// donations counts each donor's learners, to spread the work.
+	donations map[placement.Replica]int
+	// urgent means that the plan starts or abandons something, and so must not wait for copies.
+	urgent bool
+}
+
+// advance plans the next epoch, if one is due. A register first grows to the union of where it is and
+// where it should be. It shrinks only when no copy is under way, and all its new holders serve it.
+func (s *step) advance() {
+	last := s.record.Newest()
+	d := &draft{
+		step: s, last: last, learners: map[placement.Register][]placement.Learner{}, donations: map[placement.Replica]int{},
+		plan: placement.EpochPlan{
+			Epoch: last.Epoch + 1, Salvage: map[placement.Replica]placement.Salvage{},
+			Layout: placement.Layout{Registers: map[placement.Register][]placement.Replica{}, Groups: map[placement.Group][]placement.Replica{}},
+		},
+	}
+	for _, learner := range last.Learners {
+		d.learners[learner.Register] = append(d.learners[learner.Register], learner)
+	}
+	d.joining = filter(without(s.record.Target.Replicas, last.Layout.Replicas), s.ready)
+	d.urgent = len(d.joining) > 0
+	events := len(s.progress.Events)
+
+	d.carrySalvage()
+	registers := union(slices.Collect(maps.Keys(last.Layout.Registers)), slices.Collect(maps.Keys(s.record.Target.Registers)), last.Missing)
+	for _, register := range registers {
+		d.grow(register)
+	}
+	busy := len(d.plan.Learners) > 0 || len(d.plan.Salvage) > 0
+	if !busy {
+		d.shrink()
+	}
+	d.fillReplicasAndGroups(busy)
+
+	current := last
+	current.Epoch, current.Lost = d.plan.Epoch, nil
+	if busy && !d.urgent || same(current, d.plan) {
+		s.progress.Events = s.progress.Events[:events]
+		d.explain()
+		return
+	}
+	d.settleDebts()
+	s.open(d.plan)
+	s.eventf(EpochPlanned, "epoch %d is planned, with %d replicas, %d registers and %d copies to make",
+		d.plan.Epoch, len(d.plan.Layout.Replicas), len(d.plan.Layout.Registers), len(d.plan.Learners))
+	s.prepared()
+}
+
+func (d *draft) carrySalvage() {
+	for name, salvage := range d.last.Salvage {
+		if report, _ := d.report(name); report.Salvaged < salvage.Since {
+			d.plan.Salvage[name] = salvage
+		}
+	}
+}
+
+// heirs lists the joining replicas whose former disks may have writes to a register.
+func (d *draft) heirs(register placement.Register) []placement.Replica {
+	return filter(d.joining, func(name placement.Replica) bool { return slices.Contains(d.record.Members[name].Owed, register) })
+}
+
+func (d *draft) grow(register placement.Register) {
+	target, wanted := d.record.Target.Registers[register]
+	if !wanted && d.remove(register) {
+		return
+	}
+	had := d.last.Layout.Registers[register]
+	servers, learning := d.sort(register, target)
+	heirs := d.heirs(register)
+	switch missing := slices.Contains(d.last.Missing, register); {
+	case len(had) == 0 && !missing:
+		servers = filter(target, d.ready)
+		d.urgent = d.urgent || len(servers) > 0
+	case len(servers) > 0:
+		for _, name := range without(union(filter(target, d.ready), heirs), had) {
+			learning = append(learning, d.teach(register, name, d.donor(servers)))
+		}
+	case len(learning) == 0:
+		// Those that abandoned a copy must first delete it, so a restore waits for the epoch after.
+		for _, name := range filter(d.record.Target.Replicas, func(name placement.Replica) bool { return len(had) == 0 && d.canRestore(name, register) }) {
+			learning, heirs = append(learning, d.teach(register, name, name)), union(heirs, []placement.Replica{name})
+			d.eventf(RegisterRestored, "register %q is being restored from a former disk of replica %q: writes that the disk lacks are lost", register, name)
+		}
+		if len(learning) == 0 && missing {
+			d.plan.Missing = append(d.plan.Missing, register)
+		} else if len(learning) == 0 {
+			d.lose(&d.plan, register)
+		}
+	}
+
+	holders := servers
+	for _, learner := range learning {
+		holders, d.plan.Learners = append(holders, learner.Replica), append(d.plan.Learners, learner)
+		if slices.Contains(heirs, learner.Replica) {
+			d.plan.Salvage[learner.Replica] = placement.Salvage{
+				Registers: union(d.plan.Salvage[learner.Replica].Registers, []placement.Register{register}), Since: d.plan.Epoch,
+			}
+		}
+	}
+	d.plan.Layout.Registers[register] = holders
+}
+
+// sort divides a register's holders into those that serve it and those that go on learning it. It
+// leaves out learners that cannot finish or are no longer wanted.
+func (d *draft) sort(register placement.Register, target []placement.Replica) (servers []placement.Replica, learning []placement.Learner) {
+	had := d.last.Layout.Registers[register]
+	servers = slices.Clone(had)
+	for _, learner := range d.learners[register] {
+		copied := d.copyOf(learner)
+		if copied.Learned {
+			continue
+		}
+		servers = without(servers, []placement.Replica{learner.Replica})
+		wanted := slices.Contains(target, learner.Replica) || learner.Donor == learner.Replica ||
+			slices.Contains(d.plan.Salvage[learner.Replica].Registers, register)
+		if wanted && !copied.Failed && slices.Contains(had, learner.Donor) {
+			learning = append(learning, learner)
+			d.donations[learner.Donor]++
+		} else {
+			// A copy that a lost donor began may have writes that reached nobody else, so it is not resumed.
+			d.urgent = d.urgent || len(d.last.Lost) > 0 || !wanted || copied.Failed || !slices.Contains(had, learner.Donor)
+		}
+	}
+	return servers, learning
+}
+
+func (d *draft) teach(register placement.Register, name, donor placement.Replica) placement.Learner {
+	d.urgent = true
+	d.donations[donor]++
+	return placement.Learner{Register: register, Replica: name, Donor: donor, Since: d.plan.Epoch}
+}
+
+func (d *draft) donor(servers []placement.Replica) placement.Replica {
+	return slices.MinFunc(servers, func(a, b placement.Replica) int { return d.donations[a] - d.donations[b] })
+}
+
+func (d *draft) canRestore(name placement.Replica, register placement.Register) bool {
+	member := d.record.Members[name]
+	report, _ := d.report(name)
+	return d.ready(name) && slices.Contains(member.Owed, register) && slices.ContainsFunc(member.Former, func(disk FormerDisk) bool {
+		return disk.Genuine && slices.Contains(report.Heirlooms[disk.Incarnation], register)
+	})
+}
+
+// remove reports whether a register that the target lacks can go now. One that looks empty is closed
+// for an epoch first, since a write could land between the look and the switch.
+func (d *draft) remove(register placement.Register) bool {
+	if d.guarded(register) {
+		d.urgent = d.urgent || slices.Contains(d.last.Closed, register)
+		return false
+	}
+	if slices.Contains(d.record.Settings.Deleted, register) || slices.Contains(d.last.Closed, register) && len(d.last.Salvage) == 0 {
+		return true
+	}
+	d.plan.Closed = append(d.plan.Closed, register)
+	return false
+}
+
+func (d *draft) shrink() {
+	for register, holders := range d.plan.Layout.Registers {
+		if target := d.record.Target.Registers[register]; len(target) > 0 && len(without(target, holders)) == 0 {
+			d.plan.Layout.Registers[register] = target
+		}
+	}
+}
+
+// fillReplicasAndGroups keeps a group's old members while copies run, since they may be its only
+// way to a register until then.
+func (d *draft) fillReplicasAndGroups(busy bool) {
+	target, layout := d.record.Target, &d.plan.Layout
+	layout.Replicas = filter(target.Replicas, d.ready)
+	busy = busy || len(layout.Replicas) < len(target.Replicas)
+	for _, holders := range layout.Registers {
+		layout.Replicas = append(layout.Replicas, holders...)
+	}
+	if busy {
+		layout.Replicas = append(layout.Replicas, d.last.Layout.Replicas...)
+	}
+	layout.Replicas = union(layout.Replicas)
+	for group, members := range target.Groups {
+		if busy {
+			members = union(members, d.last.Layout.Groups[group])
+		}
+		layout.Groups[group] = filter(members, func(name placement.Replica) bool { return slices.Contains(layout.Replicas, name) })
+	}
+	*layout = tidy(*layout)
+	for name, salvage := range d.plan.Salvage {
+		salvage.Registers = filter(salvage.Registers, func(register placement.Register) bool { return layout.Holds(name, register) })
+		d.plan.Salvage[name] = salvage
+	}
+	// Access that is being given or taken away does not wait for a long copy.
+	d.urgent = d.urgent || !maps.EqualFunc(layout.Groups, d.last.Layout.Groups, slices.Equal)
+}
+
+// settleDebts moves what members owe into the plan's Salvage. Only a missing register stays owed,
+// in case the disk that has it turns up.
+func (d *draft) settleDebts() {
+	for name, member := range d.record.Members {
+		member.Owed = filter(member.Owed, func(register placement.Register) bool {
+			_, exists := d.plan.Layout.Registers[register]
+			return slices.Contains(d.plan.Missing, register) || exists && !d.plan.Layout.Holds(name, register) && (!d.plan.Includes(name) || d.restoring(register))
+		})
+		if _, salvaging := d.plan.Salvage[name]; len(member.Owed) == 0 && !salvaging && !member.Out {
+			member.Former = nil
+		}
+		d.record.Members[name] = member
+	}
+}
+
+// restoring reports whether a register has only holders that are bringing it back from their disks.
+func (d *draft) restoring(register placement.Register) bool {
+	return !slices.ContainsFunc(d.plan.Layout.Registers[register], func(name placement.Replica) bool {
+		_, learning := d.plan.Learner(name, register)
+		return !learning
+	})
+}
+
+// explain says why no epoch is due.
+func (d *draft) explain() {
+	for _, learner := range d.plan.Learners {
+		what := fmt.Sprintf("to copy register %q from %s", learner.Register, learner.Donor)
+		if learner.Donor == learner.Replica {
+			what = fmt.Sprintf("to restore register %q from its former disk", learner.Register)
+		}
+		if problem := d.copyOf(learner).Problem; problem != "" {
+			what += " (" + problem + ")"
+		}
+		d.wait(Copying, learner.Replica, what)
+	}
+	for _, name := range slices.Sorted(maps.Keys(d.plan.Salvage)) {
+		d.wait(Copying, name, "to put back the writes on its former disk")
+	}
+	for _, name := range without(without(d.record.Target.Replicas, d.plan.Layout.Replicas), d.record.Settings.Lost) {
+		d.wait(Joining, name, "to start")
+	}
+}

@@ -1,0 +1,64 @@
+package rebalance
+
+import "github.com/causeway-kv/causeway/placement"
+
+// Fence says why a replica's disk is not to be trusted.
+type Fence string
+
+// The reasons.
+const (
+	// Replaced: the disk is empty or someone else's.
+	Replaced Fence = "Replaced"
+	// Older: the disk is the replica's own, but lacks something that it once had.
+	Older Fence = "Older"
+	// Damaged: a checksum failed.
+	Damaged Fence = "Damaged"
+	// Evicted: the store has gone on without the replica.
+	Evicted Fence = "Evicted"
+)
+
+// Size is how much a register holds.
+type Size struct {
+	// Keys counts the keys that have a value. Bytes counts keys and values, tombstones too.
+	Keys, Bytes uint64
+}
+
+// Copy is how far a learner has come.
+type Copy struct {
+	// Since is that of the Learner that the copy is for.
+	Since placement.Epoch
+	Bytes uint64
+	// Learned means that the replica serves the register.
+	Learned bool
+	// Failed means that it could not restore the register from a former disk, and never will.
+	Failed bool
+	// Problem says what holds the copy up, if anything does.
+	Problem string
+}
+
+// Report is what a replica says of itself. Steps rely on it, so all but Problem, Awaited and the
+// count of bytes is on the replica's disk.
+type Report struct {
+	Tenure      Tenure
+	Incarnation placement.Incarnation
+	Fence       Fence
+	// Revision is that of the replica's record, and Pinned the Incarnation that this gives it.
+	Revision Revision
+	Pinned   placement.Incarnation
+	// Index is the last entry of its log.
+	Index uint64
+
+	// The replica has the plans from Settled to Prepared, and has deleted what only earlier ones
+	// gave it. It writes in Epoch, and has applied everything from before Draining.
+	Settled, Draining, Epoch, Prepared placement.Epoch
+	// Awaited lists the neighbours that it must hear more from to drain.
+	Awaited []placement.Replica
+
+	Copies map[placement.Register]Copy
+	// Salvaged is the Since of the last Salvage that it has finished.
+	Salvaged placement.Epoch
+	// Heirlooms lists the registers that each of its former disks, if it is still there, served.
+	Heirlooms map[placement.Incarnation][]placement.Register
+	// Sizes is as of its last checkpoint, and it takes one whenever Settled advances.
+	Sizes map[placement.Register]Size
+}
