@@ -150,7 +150,7 @@ func (d *draft) sort(register placement.Register, target []placement.Replica) (s
 			d.donations[learner.Donor]++
 		} else {
 			// A copy that a lost donor began may have writes that reached nobody else, so it is not resumed.
-			d.urgent = d.urgent || len(d.last.Lost) > 0 || !wanted || copied.Failed || !slices.Contains(had, learner.Donor)
+			d.urgent = true
 		}
 	}
 	return servers, learning

@@ -79,7 +79,7 @@ func (s *step) checkRevisions(given Revision) bool {
 	for _, name := range s.record.Running() {
 		switch report, member := s.seen.Reports[name], s.record.Members[name]; {
 		case report.Revision <= given:
-		case stranger(member, report) && report.Fence != "":
+		case stranger(member, report):
 			// It will heed the record that gives it a new tenure only if that one is later than its own.
 			s.record.Revision = max(s.record.Revision, report.Revision+1)
 		default:
