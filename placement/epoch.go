@@ -2,6 +2,10 @@ package placement
 
 import "slices"
 
+// Tenure tells apart the times that a name has been admitted to a store; a later one is larger. A
+// replica starts each tenure on a new data folder.
+type Tenure uint64
+
 // Incarnation tells apart the disks that a replica has had. Zero means unknown.
 type Incarnation uint64
 
@@ -33,6 +37,9 @@ type EpochPlan struct {
 	// Missing lists registers that are not in Layout because their last copy was lost.
 	Missing []Register          `json:"missing,omitempty"`
 	Salvage map[Replica]Salvage `json:"salvage,omitempty"`
+	// Created has the epoch in which each register was added, unless that was the first. What a former
+	// disk has from before then belongs to a deleted register of the same name.
+	Created map[Register]Epoch `json:"created,omitempty"`
 }
 
 // Includes reports whether the replica is in the epoch's layout.

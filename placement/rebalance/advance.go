@@ -42,7 +42,7 @@ func (s *step) advance() {
 	d := &draft{
 		step: s, last: last, learners: map[placement.Register][]placement.Learner{}, donations: map[placement.Replica]int{},
 		plan: placement.EpochPlan{
-			Epoch: last.Epoch + 1, Salvage: map[placement.Replica]placement.Salvage{},
+			Epoch: last.Epoch + 1, Salvage: map[placement.Replica]placement.Salvage{}, Created: map[placement.Register]placement.Epoch{},
 			Layout: placement.Layout{Registers: map[placement.Register][]placement.Replica{}, Groups: map[placement.Group][]placement.Replica{}},
 		},
 	}
@@ -99,10 +99,14 @@ func (d *draft) grow(register placement.Register) {
 	had := d.last.Layout.Registers[register]
 	servers, learning := d.sort(register, target)
 	heirs := d.heirs(register)
+	if created, ok := d.last.Created[register]; ok {
+		d.plan.Created[register] = created
+	}
 	switch missing := slices.Contains(d.last.Missing, register); {
 	case len(had) == 0 && !missing:
-		servers = filter(target, d.ready)
-		d.urgent = d.urgent || len(servers) > 0
+		if servers = filter(target, d.ready); len(servers) > 0 {
+			d.plan.Created[register], d.urgent = d.plan.Epoch, true
+		}
 	case len(servers) > 0:
 		for _, name := range without(union(filter(target, d.ready), heirs), had) {
 			learning = append(learning, d.teach(register, name, d.donor(servers)))

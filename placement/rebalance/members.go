@@ -76,7 +76,7 @@ func (s *step) evict() {
 func (s *step) planWithout(lost []placement.Replica) placement.EpochPlan {
 	last := s.record.Newest()
 	plan := placement.EpochPlan{
-		Epoch: last.Epoch + 1, Lost: lost, Closed: last.Closed, Missing: last.Missing, Salvage: maps.Clone(last.Salvage),
+		Epoch: last.Epoch + 1, Lost: lost, Closed: last.Closed, Missing: last.Missing, Salvage: maps.Clone(last.Salvage), Created: last.Created,
 		Learners: filter(last.Learners, func(l placement.Learner) bool { return !slices.Contains(lost, l.Replica) }),
 		Layout:   placement.Layout{Replicas: without(last.Layout.Replicas, lost), Registers: map[placement.Register][]placement.Replica{}, Groups: map[placement.Group][]placement.Replica{}},
 	}
@@ -145,7 +145,7 @@ func (s *step) admit() {
 		if known && !member.Out || slices.Contains(s.record.Retired, name) {
 			continue
 		}
-		s.record.Members[name] = Member{Tenure: Tenure(s.record.Revision), Owed: member.Owed, Former: member.Former}
+		s.record.Members[name] = Member{Tenure: placement.Tenure(s.record.Revision), Owed: member.Owed, Former: member.Former}
 		s.eventf(ReplicaAdmitted, "replica %q starts on a new data folder", name)
 	}
 }

@@ -16,10 +16,6 @@ import (
 // makes the commands of a deposed manager harmless.
 type Revision uint64
 
-// Tenure tells apart the times that a name has been admitted to a store. It is the Revision that
-// admitted it. A replica starts each tenure on a new data folder.
-type Tenure uint64
-
 // FormerDisk is a data folder that a replica had in an earlier tenure.
 type FormerDisk struct {
 	Incarnation placement.Incarnation `json:"incarnation"`
@@ -30,7 +26,8 @@ type FormerDisk struct {
 
 // Member is a replica that has been admitted, whether or not any epoch includes it yet.
 type Member struct {
-	Tenure Tenure `json:"tenure"`
+	// Tenure is the Revision that admitted it.
+	Tenure placement.Tenure `json:"tenure"`
 	// Incarnation is that of the first disk seen in this tenure. Any other is not to be trusted.
 	Incarnation placement.Incarnation `json:"incarnation,omitempty"`
 	// Floor is a log index that the disk had reached when a step relied on it.
@@ -117,7 +114,7 @@ func First(wish Wish, now time.Time) (Record, error) {
 		Target: target, Request: request.Digest(), Changed: now.UTC().Truncate(time.Second), Settings: wish.Settings,
 	}
 	for _, name := range target.Replicas {
-		r.Members[name] = Member{Tenure: Tenure(r.Revision)}
+		r.Members[name] = Member{Tenure: placement.Tenure(r.Revision)}
 	}
 	return r, nil
 }

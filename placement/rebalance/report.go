@@ -39,7 +39,7 @@ type Copy struct {
 // Report is what a replica says of itself. Steps rely on it, so all but Problem, Awaited and the
 // count of bytes is on the replica's disk.
 type Report struct {
-	Tenure      Tenure
+	Tenure      placement.Tenure
 	Incarnation placement.Incarnation
 	Fence       Fence
 	// Revision is that of the replica's record, and Pinned the Incarnation that this gives it.
@@ -61,4 +61,18 @@ type Report struct {
 	Heirlooms map[placement.Incarnation][]placement.Register
 	// Sizes is as of its last checkpoint, and it takes one whenever Settled advances.
 	Sizes map[placement.Register]Size
+}
+
+// Judge is for a replica that is shown a record: it says whether the disk behind the report must be
+// fenced, and why. A replica that the record gives a later tenure starts a new data folder instead.
+func (r Record) Judge(name placement.Replica, report Report) (Fence, string) {
+	switch member, admitted := r.Members[name]; {
+	case !admitted || member.Out || member.Tenure != report.Tenure:
+		return Evicted, "the store has gone on without it"
+	case member.Incarnation != 0 && member.Incarnation != report.Incarnation:
+		return Replaced, "its disk is not the one that the store knows it by"
+	case report.Index < member.Floor || report.Draining < r.Epochs[0].Epoch:
+		return Older, "its disk is older than it was at the last change of placement"
+	}
+	return "", ""
 }

@@ -9,7 +9,7 @@ import (
 
 // Message is an update as one link carries it.
 type Message struct {
-	Mutation
+	Content
 	// ClockStep is the update's clock less that of the update before it on the link.
 	ClockStep uint64
 	// Changes is a packed stamp of the counters that both ends track and that grew since the
@@ -18,7 +18,8 @@ type Message struct {
 	Changes []uint64
 }
 
-// Outbound turns a replica's log into the messages of one connection to a neighbour.
+// Outbound turns a replica's log into the messages of one connection to a neighbour. Each open epoch
+// has links of its own, so that updates which must wait for a drain are never in the way of it.
 type Outbound struct {
 	topology *Topology
 	peer     *neighbour
@@ -28,8 +29,8 @@ type Outbound struct {
 }
 
 // Resume starts a connection to a peer that tracks the given counters, in order, and has applied
-// our updates up to at. It fails with ErrRolledBack if this state contradicts that.
-func (s State) Resume(peer placement.Replica, at Position, counters []placement.CounterID) (*Outbound, error) {
+// our updates up to at. It fails with ErrRolledBack if this timestamp contradicts that.
+func (s Timestamp) Resume(peer placement.Replica, at Position, counters []placement.CounterID) (*Outbound, error) {
 	o := &Outbound{topology: s.topology, peer: s.topology.byName[peer], at: at, theirs: counters, sent: make([]uint64, len(counters))}
 	if !slices.IsSorted(counters) || !slices.Contains(counters, s.topology.counters[o.peer.out]) {
 		return nil, fmt.Errorf("replica %q sent an unusable list of counters", peer)
@@ -55,7 +56,7 @@ func (o *Outbound) Position() Position { return o.at }
 // ErrRolledBack if the update does not continue the history that the peer has.
 func (o *Outbound) Next(u Update) (message Message, send bool, err error) {
 	t := o.topology
-	if u.Version.Writer != t.self || !t.shares(o.peer.name, u.Key.Register) {
+	if u.Version.Writer != t.self || u.Path != Direct || u.Epoch != t.plan.Epoch || !t.shares(o.peer.name, u.Key.Register) {
 		return Message{}, false, nil
 	}
 	counter := t.counters[o.peer.out]
@@ -77,7 +78,7 @@ func (o *Outbound) Next(u Update) (message Message, send bool, err error) {
 			o.sent[i] = count.N
 		}
 	}
-	message = Message{Mutation: u.Mutation, ClockStep: uint64(next.Clock - o.at.Clock), Changes: changes.Pack()}
+	message = Message{Content: u.Content, ClockStep: uint64(next.Clock - o.at.Clock), Changes: changes.Pack()}
 	o.at = next
 	return message, true, nil
 }
@@ -91,7 +92,7 @@ type Inbound struct {
 }
 
 // Accept starts a connection from a peer, which is to resume from s.Applied(peer).
-func (s State) Accept(peer placement.Replica) *Inbound {
+func (s Timestamp) Accept(peer placement.Replica) *Inbound {
 	return &Inbound{topology: s.topology, peer: peer, clock: s.Applied(peer).Clock, received: make([]uint64, len(s.positions))}
 }
 
@@ -114,5 +115,5 @@ func (in *Inbound) Next(message Message) (Update, error) {
 		return Update{}, fmt.Errorf("the clock of %q did not advance", in.peer)
 	}
 	in.clock = clock
-	return Update{Mutation: message.Mutation, Version: Version{clock, in.peer}, Stamp: stamp}, nil
+	return Update{Content: message.Content, Epoch: in.topology.plan.Epoch, Version: Version{clock, in.peer}, Stamp: stamp}, nil
 }

@@ -34,9 +34,11 @@ type heldRegister struct {
 	advances []slot
 }
 
-// Topology is one replica's timestamp graph, arranged for look-up. It never changes, so goroutines
+// Topology is one replica's part in one epoch, arranged for look-up. It never changes, so goroutines
 // may share it.
 type Topology struct {
+	plan       placement.EpochPlan
+	learning   map[placement.Register]placement.Learner
 	self       placement.Replica
 	counters   []placement.CounterID
 	slots      map[placement.CounterID]slot
@@ -46,15 +48,25 @@ type Topology struct {
 	registers  map[placement.Register]heldRegister
 }
 
-// NewTopology arranges the edges that self tracks in a valid layout.
-func NewTopology(layout placement.Layout, self placement.Replica, edges []placement.Edge) (*Topology, error) {
+// NewTopology arranges the edges that self tracks under a valid plan, which need not include it.
+func NewTopology(plan placement.EpochPlan, self placement.Replica, edges []placement.Edge) (*Topology, error) {
 	t := &Topology{
+		plan:      plan,
+		learning:  map[placement.Register]placement.Learner{},
 		self:      self,
 		slots:     map[placement.CounterID]slot{},
 		byName:    map[placement.Replica]*neighbour{},
 		registers: map[placement.Register]heldRegister{},
 	}
-	share := placement.NewShareGraph(layout)
+	if !plan.Includes(self) {
+		return t, nil
+	}
+	for _, learner := range plan.Learners {
+		if learner.Replica == self {
+			t.learning[learner.Register] = learner
+		}
+	}
+	share := placement.NewShareGraph(plan.Layout)
 	for _, edge := range edges {
 		counter, ok := share.Counter(edge)
 		if !ok {
@@ -81,7 +93,7 @@ func NewTopology(layout placement.Layout, self placement.Replica, edges []placem
 		n := &neighbour{name: name, index: i, in: in, out: out}
 		t.neighbours, t.byName[name] = append(t.neighbours, n), n
 	}
-	t.arrangeRegisters(layout)
+	t.arrangeRegisters(plan.Layout)
 	return t, nil
 }
 
@@ -118,8 +130,8 @@ func (t *Topology) arrangeRegisters(layout placement.Layout) {
 	}
 }
 
-// Self is the replica that the topology belongs to.
-func (t *Topology) Self() placement.Replica { return t.self }
+// Plan is the epoch's plan. The caller must not change it.
+func (t *Topology) Plan() placement.EpochPlan { return t.plan }
 
 // Counters lists the tracked counters in order. The caller must not change the list.
 func (t *Topology) Counters() []placement.CounterID { return t.counters }
@@ -137,13 +149,10 @@ func (t *Topology) Neighbours() []placement.Replica {
 // package that takes a peer requires one that does.
 func (t *Topology) IsNeighbour(peer placement.Replica) bool { return t.byName[peer] != nil }
 
-// Copies is the number of replicas that hold a register, or zero if this replica is not one of them.
-func (t *Topology) Copies(register placement.Register) int {
-	held, ok := t.registers[register]
-	if !ok {
-		return 0
-	}
-	return len(held.holders) + 1
+// Holds reports whether this replica holds a register, if only as a learner.
+func (t *Topology) Holds(register placement.Register) bool {
+	_, ok := t.registers[register]
+	return ok
 }
 
 func (t *Topology) shares(peer placement.Replica, register placement.Register) bool {

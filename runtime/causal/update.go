@@ -16,9 +16,6 @@ import (
 // has seen. An update therefore has a larger clock than all its causes, whatever wall clocks say.
 type Clock uint64
 
-// Incarnation tells apart the disks that a replica has had. Zero means unknown.
-type Incarnation uint64
-
 // Version orders the writes to one key.
 type Version struct {
 	Clock  Clock
@@ -46,10 +43,36 @@ type Mutation struct {
 	Delete bool
 }
 
-// Update is a mutation with its place in the causal order.
-type Update struct {
+// Content is what an update says, as opposed to where it stands in the causal order.
+type Content struct {
 	Mutation
+	// Marker is set on an update that changes no key. Its receivers apply it after all that its writer
+	// had applied, which is how a learner knows that it has the causes of what it copied.
+	Marker bool
+	// Original is set when a rebuilt replica puts back a write from a former disk. The write then
+	// competes with others by the version that it first had.
+	Original Version
+}
+
+// Path is how an update reached a replica.
+type Path uint8
+
+// Only a Direct update counts on a link.
+const (
+	// Direct: it was written here, or its writer sent it.
+	Direct Path = iota
+	// Forwarded: its writer is lost, and another holder sent it.
+	Forwarded
+	// Copied: it is a key and its version from a donor's state.
+	Copied
+)
+
+// Update is a write with its place in the causal order.
+type Update struct {
+	Content
+	Epoch   placement.Epoch
 	Version Version
+	Path    Path
 	// Stamp is part of the writer's timestamp. It may leave out any counter that every receiver
 	// already has from an earlier update of the same writer, since links keep their order.
 	Stamp Stamp
@@ -58,9 +81,17 @@ type Update struct {
 	Sums []CounterSum
 }
 
+// Rank is the version by which last-writer-wins judges the update.
+func (u Update) Rank() Version {
+	if u.Original.Clock != 0 {
+		return u.Original
+	}
+	return u.Version
+}
+
 // Size estimates the memory that an update takes, for the purpose of bounding batches and buffers.
 func (u Update) Size() int {
-	const fixed, perCount = 160, 16
+	const fixed, perCount = 192, 16
 	return fixed + len(u.Key.Name) + len(u.Value) + perCount*len(u.Stamp)
 }
 
@@ -93,10 +124,14 @@ func (u Update) checksum() uint32 {
 	for _, text := range []string{string(u.Key.Register), u.Key.Name} {
 		head = append(binary.AppendUvarint(head, uint64(len(text))), text...)
 	}
+	var flags byte
 	if u.Delete {
-		return crc32.Checksum(append(head, 1), castagnoli)
+		flags |= 1
 	}
-	return crc32.Update(crc32.Checksum(append(head, 0), castagnoli), castagnoli, u.Value)
+	if u.Marker {
+		flags |= 2
+	}
+	return crc32.Update(crc32.Checksum(append(head, flags), castagnoli), castagnoli, u.Value)
 }
 
 // next is the position after one more update.

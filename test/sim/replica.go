@@ -1,154 +1,188 @@
 package sim
 
 import (
-	"encoding/binary"
+	"fmt"
 	"maps"
 	"slices"
 
 	"github.com/causeway-kv/causeway/placement"
+	"github.com/causeway-kv/causeway/placement/rebalance"
 	"github.com/causeway-kv/causeway/runtime/causal"
 )
 
-func idOf(u causal.Update) updateID { return updateID(binary.BigEndian.Uint16(u.Value)) }
-
-type checkpoint struct {
-	// entries counts those that it covers, dropped ones included.
-	entries int
-	saved   causal.Saved
-	mark    causal.Mark
-	data    map[causal.Key]causal.Version
-}
-
-// replica drives a core as the real loop does, with slices for its files.
+// replica drives a core as the real loop does.
 type replica struct {
 	*world
-	name      placement.Replica
-	topology  *causal.Topology
-	registers []placement.Register
-	// skew is added to the wall clock.
-	skew causal.Clock
+	name placement.Replica
+	folder
+	former []formerFolder
+	// backup is an older copy of folder.
+	backup *folder
+	truth  *knowledge
 
-	// What survives a crash.
-	log     [][]causal.Update
-	dropped int
-	saved   checkpoint
-
-	// What does not.
+	// A crash loses the rest.
 	core     *causal.Core
 	shown    causal.State
-	data     map[causal.Key]causal.Version
+	data     data
 	progress *causal.Progress
-	// unlogged is the past of the writes since the last commit, and writers the sessions that await it.
-	unlogged set
+	fence    rebalance.Fence
+	// skew is added to the wall clock.
+	skew causal.Clock
+	// unlogged has the past that each update since the last commit brought, and writers the sessions
+	// that await that commit.
+	unlogged []set
 	writers  []*session
-	pending  map[placement.Replica][]updateID
+	pending  map[causal.Link][]updateID
+	// forwarded has how far each source has been read, and markers the ends of finished scans.
+	forwarded map[causal.Source]int
+	markers   map[placement.Learner]causal.Receipt
+	salvaged  placement.Epoch
+	failed    map[placement.Register]placement.Epoch
 }
 
-func newReplica(w *world, topology *causal.Topology) *replica {
-	r := &replica{world: w, name: topology.Self(), topology: topology}
-	for _, register := range slices.Sorted(maps.Keys(w.layout.Registers)) {
-		if w.layout.Holds(r.name, register) {
-			r.registers = append(r.registers, register)
-		}
-	}
-	r.start()
-	r.checkpoint()
-	return r
-}
+func (r *replica) sound() bool { return r.fence == "" }
 
 func (r *replica) start() {
-	r.core, r.progress = causal.NewCore(r.topology, r.saved.saved), causal.NewProgress(r.topology)
-	r.data, r.pending, r.unlogged, r.writers = map[causal.Key]causal.Version{}, map[placement.Replica][]updateID{}, set{}, nil
-	r.skew = pick(r.random, []causal.Clock{0, 0, 5, 1 << 20})
-	maps.Copy(r.data, r.saved.data)
-	for _, updates := range r.log[r.saved.entries:] {
-		must(r.core.Replay(nil, updates))
-		r.store(updates)
+	var topologies []*causal.Topology
+	for _, plan := range r.record.Epochs {
+		topologies = append(topologies, r.topology(plan))
 	}
-	r.shown = r.core.Ready(0).State
+	*r = replica{
+		world: r.world, name: r.name, folder: r.folder, former: r.former, backup: r.backup, truth: r.truth,
+		data: data{}, progress: causal.NewProgress(), pending: map[causal.Link][]updateID{},
+		forwarded: map[causal.Source]int{}, markers: map[placement.Learner]causal.Receipt{}, failed: map[placement.Register]placement.Epoch{},
+		skew: pick(r.random, []causal.Clock{0, 0, 5, 1 << 20}),
+	}
+	var err error
+	r.core, err = causal.NewCore(topologies, r.saved.saved)
+	must(err)
+	maps.Copy(r.data, r.saved.data)
+	for _, entry := range r.log[r.saved.entries:] {
+		must(r.core.Replay(entry))
+		r.data.store(entry.Updates)
+	}
+	r.shown = r.core.State()
 }
 
 func (r *replica) crash() {
-	r.stats.Crashes++
+	r.stats["crashes"]++
+	r.disconnect()
+	r.start()
+}
+
+// disconnect ends the replica's links, and the sessions' waits for its next commit.
+func (r *replica) disconnect() {
 	for _, s := range r.writers {
 		s.waiting = false
 	}
-	for _, l := range r.links {
-		if l.from == r || l.to == r {
-			l.cut()
-		}
-	}
-	r.start()
+	r.writers = nil
+	maps.DeleteFunc(r.links, func(id linkID, _ *link) bool { return id.from == r.name || id.Peer == r.name })
+}
+
+// wall is coarse, so that replicas tie and the writer's name has to decide. It never lets a replica
+// repeat a version that it once logged, which the real one leaves to a random jump at each start.
+func (r *replica) wall() causal.Clock {
+	return max(r.now&^255+r.skew, r.oracle.latest[r.name]+1)
 }
 
 // write issues an update, for a session if there is one.
 func (r *replica) write(s *session) {
-	id := updateID(len(r.oracle.updates))
-	if id == maxUpdates || len(r.registers) == 0 {
+	layout := r.core.State().Topology().Plan().Layout
+	registers := slices.DeleteFunc(slices.Sorted(maps.Keys(layout.Registers)), func(register placement.Register) bool { return !r.core.Writable(register) })
+	if r.stats["writes"] >= maxWrites || len(registers) == 0 {
 		return
 	}
-	past, brought := r.oracle.replicas[r.name].past.union(r.unlogged), causal.Past{}
-	if s != nil {
-		past, brought, s.waiting, r.writers = past.union(s.truth), s.past, true, append(r.writers, s)
+	r.stats["writes"]++
+	// Overwrites hide a missing cause, so half the keys are written once.
+	name := pick(r.random, []string{"", "a", fmt.Sprint(r.now), fmt.Sprint(r.now)})
+	m := causal.Mutation{Key: causal.Key{Register: pick(r.random, registers), Name: name}, Delete: r.random.IntN(5) == 0}
+	if s == nil {
+		s = &session{}
 	}
-	m := causal.Mutation{
-		Key:   causal.Key{Register: pick(r.random, r.registers), Name: pick(r.random, []string{"", "a", "b"})},
-		Value: binary.BigEndian.AppendUint16(nil, uint16(id)), //nolint:gosec // At most maxUpdates.
-	}
-	// A coarse wall clock makes replicas tie, so that the writer's name has to decide.
-	r.oracle.issue(m.Key, r.core.Write(m, brought, r.now&^255+r.skew), past)
-	r.unlogged = past.with(id)
-	r.stats.Updates++
+	r.core.Write(m, s.past, r.wall())
+	s.waiting, r.writers, r.unlogged = true, append(r.writers, s), append(r.unlogged, s.truth)
 }
 
 func (r *replica) commit(sizeLimit int) {
 	batch := r.core.Ready(sizeLimit)
-	for _, u := range batch.Updates {
-		r.oracle.apply(r.name, idOf(u), u)
-		if writer := u.Version.Writer; writer != r.name {
-			r.pending[writer] = r.pending[writer][1:]
-		}
+	if batch.Record != nil {
+		r.log = append(r.log, *batch.Record)
+		r.judge(*batch.Record)
+		r.data.store(batch.Record.Updates)
 	}
-	if !batch.Empty() {
-		r.log = append(r.log, batch.Updates)
-	}
-	r.store(batch.Updates)
 	r.shown = batch.State
 	for _, s := range r.writers {
 		s.see(r)
 	}
-	r.unlogged, r.writers = set{}, nil
+	r.writers = nil
+	if id, lacks := r.oracle.unserved(r, &r.truth.past); lacks {
+		failf(Safety, "%s shows an effect of update %d (%+v) without it", r.name, id, r.oracle.updates[id].Update)
+	}
+	if !batch.More {
+		r.checkPending()
+	}
+}
 
-	for _, peer := range r.topology.Neighbours() {
-		for _, id := range r.pending[peer] {
-			if _, lacks := r.oracle.missing(r.name, r.oracle.updates[id].past); !lacks && !batch.More {
-				failf(FalseDependency, "%s holds back update %d, and has all its causes", r.name, id)
+// judge tells the oracle of a record that is now on disk.
+func (r *replica) judge(record causal.Record) {
+	o, k := r.oracle, r.truth
+	for _, u := range record.Updates {
+		if u.Path == causal.Direct && u.Version.Writer == r.name {
+			plan, _ := r.record.Plan(u.Epoch)
+			k.past.union(&r.unlogged[0])
+			r.unlogged = r.unlogged[1:]
+			o.issue(k, u, plan.Layout.Registers[u.Key.Register], k.past)
+		} else if link := (causal.Link{Epoch: u.Epoch, Peer: u.Version.Writer}); u.Path == causal.Direct {
+			r.pending[link] = r.pending[link][1:]
+			if o.unapplied(k, u.Epoch, &o.updates[o.byVersion[u.Version]].past, o.excuse) {
+				failf(Safety, "%s applied update %d before one of its causes", r.name, o.byVersion[u.Version])
 			}
 		}
-		if len(r.pending[peer]) > 0 && !batch.More {
-			r.stats.HeldBack++
+		o.apply(k, u)
+	}
+	for _, register := range record.Dropped {
+		delete(k.copied, register)
+	}
+	for _, progress := range record.Copies {
+		if copied := k.copied[progress.Register]; progress.Learned && copied != nil {
+			k.past.union(copied)
 		}
 	}
 }
 
-func (r *replica) store(updates []causal.Update) {
-	for _, u := range updates {
-		if u.Version.Beats(r.data[u.Key]) {
-			r.data[u.Key] = u.Version
+func (r *replica) checkPending() {
+	// After a loss, counters may wait for an update that is gone, and order comes from clocks instead.
+	timestamp, _ := r.shown.At(r.shown.Draining)
+	neighbours := timestamp.Topology().Neighbours()
+	if slices.ContainsFunc(neighbours, func(peer placement.Replica) bool { return !timestamp.Linked(peer) }) {
+		return
+	}
+	for _, peer := range neighbours {
+		for _, id := range r.pending[causal.Link{Epoch: r.shown.Draining, Peer: peer}] {
+			if !r.oracle.unapplied(r.truth, r.shown.Draining, &r.oracle.updates[id].past, nil) {
+				failf(FalseDependency, "%s holds back update %d, and has all its causes", r.name, id)
+			}
+			r.stats["updates held back"]++
 		}
 	}
 }
 
-func (r *replica) checkpoint() {
-	r.saved = checkpoint{entries: len(r.log), saved: r.shown.Save(), mark: r.shown.Mark(), data: maps.Clone(r.data)}
-}
-
-func (r *replica) truncate() {
-	for ; r.dropped < r.saved.entries && r.progress.Everywhere(r.saved.mark); r.dropped++ {
-		for _, u := range r.log[r.dropped] {
-			r.oracle.checkEverywhere(r.name, idOf(u))
+// catchUp does all that the replica can do at once.
+func (r *replica) catchUp() {
+	if !r.sound() {
+		return
+	}
+	r.commit(1 << 30)
+	r.checkpoint()
+	for _, id := range r.shown.Links() {
+		l := r.link(r, id)
+		l.frozen = false
+		l.send()
+		for len(l.inFlight) > 0 || l.sealing {
+			l.deliver()
 		}
-		r.log[r.dropped] = nil
-		r.stats.Truncated++
+	}
+	for range 40 {
+		r.chores()
 	}
 }

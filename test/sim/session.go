@@ -1,13 +1,15 @@
 package sim
 
 import (
+	"slices"
+
 	"github.com/causeway-kv/causeway/placement"
 	"github.com/causeway-kv/causeway/runtime/causal"
 )
 
 // session is a client that roams among the members of its group.
 type session struct {
-	members []placement.Replica
+	group placement.Group
 	// past is what its token says, and truth what the oracle does.
 	past  causal.Past
 	truth set
@@ -15,24 +17,31 @@ type session struct {
 	waiting bool
 }
 
-// visit tries a read or a write at a replica. If the replica is behind, the session gives up and
-// will try somewhere else.
-func (s *session) visit(w *world, r *replica) {
-	if s.waiting {
+// visit tries a read or a write at some replica. If that is behind, or takes itself not to be in the
+// group, the session will try somewhere else.
+func (w *world) visit(s *session) {
+	members := w.manager.record.Epochs[0].Layout.Groups[s.group]
+	if members = slices.Concat(members, w.manager.record.Newest().Layout.Groups[s.group]); len(members) == 0 || s.waiting {
 		return
 	}
-	awaited, err := r.shown.Awaits(s.past.Stamp)
+	r := w.replicas[pick(w.random, members)]
+	if r == nil || !r.sound() || !slices.Contains(r.shown.Topology().Plan().Layout.Groups[s.group], r.name) {
+		return
+	}
+	covered, awaited, err := r.shown.Covers(s.past)
 	must(err)
-	switch id, lacks := w.oracle.missing(r.name, s.truth); {
-	case lacks && len(awaited) == 0:
-		failf(SessionSafety, "%s served a session without update %d of its past", r.name, id)
-	case !lacks && len(awaited) > 0:
-		failf(FalseDependency, "%s made a session wait for %v, and has all its past", r.name, awaited)
-	case lacks:
-		w.stats.SessionsHeld++
+	if !covered {
+		if len(awaited) > 0 && !w.oracle.unapplied(r.truth, r.shown.Epoch, &s.truth, nil) {
+			failf(FalseDependency, "%s made a session wait for %v, and has all its past", r.name, awaited)
+		}
+		_ = r.core.Switch(s.past.Epoch) // It may not have that plan yet.
+		w.stats["sessions held"]++
 		return
 	}
-	w.stats.SessionsServed++
+	if id, lacks := w.oracle.unserved(r, &s.truth); lacks {
+		failf(SessionSafety, "%s served a session without update %d of its past", r.name, id)
+	}
+	w.stats["sessions served"]++
 	if w.random.IntN(2) == 0 {
 		r.write(s)
 	} else {
@@ -41,6 +50,6 @@ func (s *session) visit(w *world, r *replica) {
 }
 
 func (s *session) see(r *replica) {
-	s.past = causal.Past{Clock: max(s.past.Clock, r.shown.Clock()), Stamp: s.past.Stamp.Merge(r.shown.Stamp())}
-	s.truth, s.waiting = s.truth.union(r.oracle.replicas[r.name].past), false
+	s.past, s.waiting = s.past.Then(r.shown.Past()), false
+	s.truth.union(&r.truth.past)
 }

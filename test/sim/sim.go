@@ -1,15 +1,16 @@
 // Package sim runs the real causal core under a seeded, hostile schedule: reordered and duplicated
-// messages, frozen and broken links, crashes, log truncation and roaming sessions. It judges each
-// step by true causal pasts, which it keeps as plain sets of updates and never derives from counters.
+// messages, frozen and broken links, crashes, log truncation and roaming sessions, and with the real
+// rebalance steps, edits of placement and lost disks. It judges each step by true causal pasts, which
+// it keeps as plain sets of updates and never derives from counters.
 package sim
 
 import (
 	"fmt"
-	"maps"
+	"io"
 	"math/rand/v2"
-	"slices"
 
 	"github.com/causeway-kv/causeway/placement"
+	"github.com/causeway-kv/causeway/placement/rebalance"
 	"github.com/causeway-kv/causeway/runtime/causal"
 )
 
@@ -18,7 +19,7 @@ type Kind string
 
 // The promises.
 const (
-	// Safety: no replica applies an update before a cause that belongs on it.
+	// Safety: no replica shows an update without a cause in a register that it serves.
 	Safety Kind = "safety"
 	// SessionSafety: no replica serves a session before it has that session's past.
 	SessionSafety Kind = "session safety"
@@ -26,8 +27,11 @@ const (
 	FalseDependency Kind = "false dependency"
 	// Convergence: a write beats its causes, and all holders end with the winning version of each key.
 	Convergence Kind = "convergence"
-	// Durability: no log drops an update that some holder lacks.
+	// Durability: no log drops an update that some holder lacks, and a write is lost only with every
+	// disk that had it.
 	Durability Kind = "durability"
+	// Stuck: once faults stop, the store reaches the last placement asked for.
+	Stuck Kind = "stuck"
 	// Protocol: the core never refuses what a correct peer or log gives it.
 	Protocol Kind = "protocol"
 )
@@ -40,57 +44,74 @@ type Violation struct {
 
 func (v *Violation) Error() string { return fmt.Sprintf("%s: %s", v.Kind, v.Detail) }
 
-// Tracking chooses the edges that each replica counts. It is how a test plants a fault.
-type Tracking func(placement.Layout) (placement.Plan, error)
+// Shortcut is a part of the protocol that a run leaves out, to show that it is needed.
+type Shortcut string
 
-// Stats shows that a run did what it is meant to.
-type Stats struct {
-	Updates, HeldBack, Reordered, Duplicated, Crashes, Reconnects, Truncated, SessionsServed, SessionsHeld int
+// The shortcuts.
+const (
+	SkipDrain      Shortcut = "drain"
+	SkipMarker     Shortcut = "marker"
+	SkipDonorsWait Shortcut = "donor's wait"
+	SkipForwarding Shortcut = "forwarding"
+	SkipSalvage    Shortcut = "salvage"
+)
+
+// Options says what a run does. The zero value has a fixed placement and the real protocol.
+type Options struct {
+	Edits, Losses bool
+	// Tracking replaces placement.Compute, and with Skip is how a test plants a fault.
+	Tracking func(placement.Layout) (placement.Plan, error)
+	Skip     Shortcut
+	// Trace, if set, is told of each loss and each step of the manager.
+	Trace io.Writer
 }
 
-// Add sums the stats of several runs.
-func (s *Stats) Add(other Stats) {
-	s.Updates += other.Updates
-	s.HeldBack += other.HeldBack
-	s.Reordered += other.Reordered
-	s.Duplicated += other.Duplicated
-	s.Crashes += other.Crashes
-	s.Reconnects += other.Reconnects
-	s.Truncated += other.Truncated
-	s.SessionsServed += other.SessionsServed
-	s.SessionsHeld += other.SessionsHeld
-}
+// Event is something that a run counts, to show that its schedule is hostile enough.
+type Event string
+
+// Stats counts events.
+type Stats map[Event]int
 
 type world struct {
+	Options
 	random   *rand.Rand
-	layout   placement.Layout
 	oracle   *oracle
-	replicas []*replica
-	byName   map[placement.Replica]*replica
-	links    []*link
+	manager  manager
+	replicas map[placement.Replica]*replica
+	links    map[linkID]*link
 	sessions []*session
+	plans    map[placement.Epoch]placement.Plan
 	stats    Stats
 	now      causal.Clock
+	// disks counts the incarnations made so far.
+	disks placement.Incarnation
+	// calm means that no more faults are made.
+	calm bool
 }
 
-const steps = 2500
-
-// Run plays one seed. The same seed and tracking always give the same result.
-func Run(seed uint64, tracking Tracking) (stats Stats, err error) {
-	random := rand.New(rand.NewPCG(seed, 0)) //nolint:gosec // It must be repeatable.
-	w := &world{random: random, layout: randomLayout(random), byName: map[placement.Replica]*replica{}}
+// Run plays one seed. The same seed and options always give the same result.
+func Run(seed uint64, options Options) (stats Stats, err error) {
+	if options.Tracking == nil {
+		options.Tracking = placement.Compute
+	}
+	w := &world{
+		Options: options, random: rand.New(rand.NewPCG(seed, 0)), //nolint:gosec // It must be repeatable.
+		oracle: newOracle(), replicas: map[placement.Replica]*replica{}, links: map[linkID]*link{},
+		plans: map[placement.Epoch]placement.Plan{}, stats: Stats{},
+	}
 	defer func() {
-		stats = w.stats
 		switch cause := recover().(type) {
 		case nil:
 		case *Violation:
-			err = fmt.Errorf("seed %d, layout %v: %w", seed, w.layout, cause)
+			stats, err = w.stats, fmt.Errorf("seed %d: %w", seed, cause)
 		default:
-			panic(cause)
+			panic(fmt.Sprintf("seed %d: %v", seed, cause))
 		}
 	}()
-	if err := w.build(tracking); err != nil {
-		return w.stats, err
+	w.begin()
+	steps := 2500
+	if options.Edits || options.Losses {
+		steps = 6000
 	}
 	for range steps {
 		w.step()
@@ -104,6 +125,12 @@ func failf(kind Kind, format string, args ...any) {
 	panic(&Violation{kind, fmt.Sprintf(format, args...)})
 }
 
+func (w *world) tracef(format string, args ...any) {
+	if w.Trace != nil {
+		_, _ = fmt.Fprintf(w.Trace, "%d: %s\n", w.now, fmt.Sprintf(format, args...))
+	}
+}
+
 func must(err error) {
 	if err != nil {
 		failf(Protocol, "%v", err)
@@ -112,99 +139,62 @@ func must(err error) {
 
 func pick[T any](random *rand.Rand, from []T) T { return from[random.IntN(len(from))] }
 
-// randomLayout favours registers of two copies, since sparse share graphs have the long loops.
-func randomLayout(random *rand.Rand) placement.Layout {
-	layout := placement.Layout{Registers: map[placement.Register][]placement.Replica{}, Groups: map[placement.Group][]placement.Replica{}}
-	for i := range 3 + random.IntN(5) {
-		layout.Replicas = append(layout.Replicas, placement.Replica(fmt.Sprint("r", i)))
-	}
-	some := func(n int) (chosen []placement.Replica) {
-		for _, i := range random.Perm(len(layout.Replicas))[:min(n, len(layout.Replicas))] {
-			chosen = append(chosen, layout.Replicas[i])
-		}
-		return chosen
-	}
-	layout.Registers["x"] = some(2)
-	for i := range 1 + random.IntN(len(layout.Replicas)+1) {
-		layout.Registers[placement.Register(fmt.Sprint("x", i))] = some(pick(random, []int{1, 2, 2, 2, 2, 2, 3, 3, 4}))
-	}
-	for i := range random.IntN(3) {
-		layout.Groups[placement.Group(fmt.Sprint("g", i))] = some(2 + random.IntN(2))
-	}
-	return layout
-}
-
-func (w *world) build(tracking Tracking) error {
-	plan, err := tracking(w.layout)
-	if err != nil {
-		return err
-	}
-	w.oracle = newOracle(w.layout)
-	for _, name := range w.layout.Replicas {
-		topology, err := causal.NewTopology(w.layout, name, plan.Graphs[name].Edges)
-		if err != nil {
-			return err
-		}
-		w.byName[name] = newReplica(w, topology)
-		w.replicas = append(w.replicas, w.byName[name])
-	}
-	for _, from := range w.replicas {
-		for _, to := range from.topology.Neighbours() {
-			w.links = append(w.links, &link{world: w, from: from, to: w.byName[to]})
-		}
-	}
-	for _, group := range slices.Sorted(maps.Keys(w.layout.Groups)) {
-		w.sessions = append(w.sessions, &session{members: w.layout.Groups[group]}, &session{members: w.layout.Groups[group]})
-	}
-	return nil
-}
-
 func (w *world) step() {
 	w.now += 10
-	r, l := pick(w.random, w.replicas), pick(w.random, w.links)
-	switch n := w.random.IntN(1000); {
-	case n < 70:
+	r := w.replicas[pick(w.random, names)]
+	n := w.random.IntN(1000)
+	switch {
+	case n < 60:
+		w.visit(pick(w.random, w.sessions))
+	case n < 110:
+		w.manage()
+	case n < 112 && w.Edits:
+		w.edit()
+	case r == nil:
+	case n < 200:
+		r.configure(w.manager.shown(w))
+	case n < 201 && w.Losses:
+		w.lose(r)
+	case !r.sound():
+	case n < 245:
 		r.write(nil)
-	case n < 170 && len(w.sessions) > 0:
-		s := pick(w.random, w.sessions)
-		s.visit(w, w.byName[pick(w.random, s.members)])
-	case n < 400:
+	case n < 420:
 		r.commit(1 + w.random.IntN(1000))
-	case n < 580:
-		l.send()
-	case n < 880:
-		l.deliver()
-	case n < 930:
-		l.acknowledge()
-	case n < 950:
-		l.frozen = w.random.IntN(4) == 0
-	case n < 960:
-		l.cut()
-	case n < 975:
+	case n < 490:
+		r.chores()
+	case n < 505:
 		r.checkpoint()
-	case n < 995:
+	case n < 520:
 		r.truncate()
-	default:
+	case n < 524:
 		r.crash()
+	default:
+		if links := r.shown.Links(); len(links) > 0 {
+			w.link(r, pick(w.random, links)).step()
+		}
 	}
 }
 
-// settle heals everything and expects every update to arrive.
+// settle ends the faults and expects the store to finish all that it has begun.
 func (w *world) settle() {
-	for applied := -1; applied != w.oracle.applications; {
-		applied = w.oracle.applications
-		for _, l := range w.links {
-			l.frozen = false
-			l.send()
-			for len(l.inFlight) > 0 {
-				l.deliver()
+	w.calm = true
+	w.manager.wish.Settings.Lost = nil
+	for round, idle := 0, 0; idle < 3; round++ {
+		if round == 400 {
+			failf(Stuck, "%s", w.manager.progress.Summary())
+		}
+		applied, revision := w.oracle.applications, w.manager.record.Revision
+		w.manage()
+		for _, name := range names {
+			if r := w.replicas[name]; r != nil {
+				r.configure(w.manager.record)
+				r.catchUp()
 			}
 		}
-		for _, r := range w.replicas {
-			r.commit(1 << 30)
+		if idle++; applied != w.oracle.applications || revision != w.manager.record.Revision || w.manager.progress.Phase != rebalance.Steady {
+			idle = 0
 		}
 	}
-	for _, r := range w.replicas {
-		w.oracle.checkConverged(r.name, r.data)
-	}
+	w.checkTarget()
+	w.oracle.checkConverged(w)
 }

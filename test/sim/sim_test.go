@@ -3,7 +3,7 @@ package sim
 import (
 	"errors"
 	"flag"
-	"reflect"
+	"maps"
 	"slices"
 	"testing"
 
@@ -12,35 +12,57 @@ import (
 
 var (
 	firstSeed = flag.Uint64("first-seed", 1, "the first seed to run")
-	seeds     = flag.Uint64("seeds", 2000, "how many seeds to run")
+	seeds     = flag.Uint64("seeds", 300, "how many seeds to run of each kind; a single one is traced")
 )
 
+var everything = Options{Edits: true, Losses: true}
+
 func TestCoreKeepsItsPromises(t *testing.T) {
-	var total Stats
-	for seed := range *seeds {
-		stats, err := Run(*firstSeed+seed, placement.Compute)
-		if err != nil {
-			t.Fatal(err)
-		}
-		total.Add(stats)
-	}
-	t.Logf("%d seeds: %+v", *seeds, total)
-	for field, count := range reflect.ValueOf(total).Fields() {
-		if count.Int() == 0 && *seeds >= 100 {
-			t.Errorf("no run had anything %s, so the schedule is too kind", field.Name)
-		}
+	for name, c := range map[string]struct {
+		options Options
+		// expected must all happen, or the schedule is too kind to prove anything.
+		expected []Event
+	}{
+		"fixed placement": {Options{}, []Event{"updates held back", "updates reordered", "updates duplicated", "crashes", "entries truncated", "sessions served", "sessions held"}},
+		"edits":           {Options{Edits: true}, []Event{"EpochSettled", "ReplicaAdmitted", "ReplicaRetired", "keys copied", "stale records", "stalled"}},
+		"edits and losses": {everything, []Event{
+			"losses in a change", "declared lost", "empty disks", "older disks", "updates forwarded", "writes put back", "RegisterLost", "RegisterRestored",
+		}},
+	} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			total := Stats{}
+			if *seeds == 1 {
+				c.options.Trace = t.Output()
+			}
+			for seed := range *seeds {
+				stats, err := Run(*firstSeed+seed, c.options)
+				if err != nil {
+					t.Fatal(err)
+				}
+				for event, n := range stats {
+					total[event] += n
+				}
+			}
+			t.Logf("%d seeds: %v", *seeds, total)
+			for _, event := range c.expected {
+				if total[event] == 0 && *seeds >= 100 {
+					t.Errorf("no run had any %s", event)
+				}
+			}
+		})
 	}
 }
 
 func TestSeedRepeats(t *testing.T) {
-	first, _ := Run(7, placement.Compute)
-	if again, _ := Run(7, placement.Compute); first != again || first.Updates == 0 {
-		t.Errorf("one seed gave %+v, then %+v", first, again)
+	first, _ := Run(7, everything)
+	if again, _ := Run(7, everything); !maps.Equal(first, again) || first["writes"] == 0 {
+		t.Errorf("one seed gave %v, then %v", first, again)
 	}
 }
 
 // retrack computes the plan, then replaces each replica's edges.
-func retrack(edges func(placement.Plan, placement.Replica) []placement.Edge) Tracking {
+func retrack(edges func(placement.Plan, placement.Replica) []placement.Edge) func(placement.Layout) (placement.Plan, error) {
 	return func(layout placement.Layout) (placement.Plan, error) {
 		plan, err := placement.Compute(layout)
 		graphs := map[placement.Replica]placement.TimestampGraph{}
@@ -51,38 +73,36 @@ func retrack(edges func(placement.Plan, placement.Replica) []placement.Edge) Tra
 	}
 }
 
-// caught counts, by kind, the violations in the first 200 seeds.
-func caught(t *testing.T, tracking Tracking) map[Kind]int {
-	t.Helper()
-	kinds := map[Kind]int{}
-	for seed := range uint64(200) {
-		_, err := Run(seed, tracking)
-		if violation, ok := errors.AsType[*Violation](err); ok {
-			kinds[violation.Kind]++
-		} else if err != nil {
-			t.Fatal(err)
-		}
-	}
-	t.Logf("violations in 200 seeds: %v", kinds)
-	return kinds
-}
-
-func TestTrackingOnlyIncidentEdgesIsCaught(t *testing.T) {
+func TestFaultyBuildsAreCaught(t *testing.T) {
 	incident := retrack(func(plan placement.Plan, self placement.Replica) []placement.Edge {
 		return slices.DeleteFunc(slices.Clone(plan.Graphs[self].Edges), func(e placement.Edge) bool { return e.From != self && e.To != self })
 	})
-	if caught(t, incident)[Safety] == 0 {
-		t.Error("no update was applied before its cause")
-	}
-}
-
-func TestIgnoringClientEdgesIsCaught(t *testing.T) {
 	withoutGroups := func(layout placement.Layout) (placement.Plan, error) {
 		layout.Groups = nil
 		return placement.Compute(layout)
 	}
-	if kinds := caught(t, withoutGroups); kinds[SessionSafety] == 0 {
-		t.Error("no session was served without its past")
+	for name, c := range map[string]struct {
+		options Options
+		want    Kind
+	}{
+		"tracking only incident edges": {Options{Tracking: incident}, Safety},
+		"ignoring client edges":        {Options{Tracking: withoutGroups}, SessionSafety},
+		"skipping the drain":           {Options{Edits: true, Skip: SkipDrain}, Safety},
+		"skipping the marker":          {Options{Edits: true, Skip: SkipMarker}, Safety},
+		"skipping the donor's wait":    {Options{Edits: true, Skip: SkipDonorsWait}, Safety},
+		"skipping the forwarding":      {Options{Losses: true, Skip: SkipForwarding}, Safety},
+		"skipping the salvage":         {Options{Losses: true, Skip: SkipSalvage}, Durability},
+	} {
+		t.Run(name, func(t *testing.T) {
+			for seed := range uint64(1000) {
+				_, err := Run(seed, c.options)
+				if violation, ok := errors.AsType[*Violation](err); ok && violation.Kind == c.want {
+					t.Logf("seed %d: %v", seed, violation)
+					return
+				}
+			}
+			t.Errorf("no seed broke %s", c.want)
+		})
 	}
 }
 
@@ -97,7 +117,9 @@ func TestTrackingMoreEdgesIsSafeAndAddsNoFalseDependency(t *testing.T) {
 		}
 		return edges
 	})
-	if kinds := caught(t, more); len(kinds) > 0 {
-		t.Errorf("violations: %v", kinds)
+	for seed := range uint64(200) {
+		if _, err := Run(seed, Options{Tracking: more}); err != nil {
+			t.Fatal(err)
+		}
 	}
 }
