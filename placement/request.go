@@ -12,8 +12,9 @@ type Zone string
 
 // Site is a replica and where it runs.
 type Site struct {
-	Name Replica
-	Zone Zone
+	Name   Replica
+	Zone   Zone
+	Labels map[string]string
 	// Lost means that the user has declared the replica lost. It is left out of the layout.
 	Lost bool
 }
@@ -23,6 +24,8 @@ type Demand struct {
 	Name     Register
 	Replicas []Replica
 	Copies   int
+	// Selector narrows the replicas that Copies may go to.
+	Selector Selector
 }
 
 // Request is what a user asks of a layout. The order of its lists has no meaning.

@@ -52,7 +52,8 @@ type CausalStoreList struct {
 // +kubebuilder:validation:XValidation:rule=`[self.replicas.map(r, r.name)].all(names, self.registers.all(x, !has(x.replicas) || size(x.replicas + names) <= size(names)))`,fieldPath=".registers",messageExpression=`[self.replicas.map(r, r.name)].map(names, [self.registers.filter(x, has(x.replicas) && size(x.replicas + names) > size(names))[0]].map(x, 'register "%s": replica "%s" is not in spec.replicas'.format([x.name, x.replicas.filter(n, !(n in names))[0]]))[0])[0]`,message="a register must name each of its replicas once, and only those in spec.replicas"
 // +kubebuilder:validation:XValidation:rule=`!has(self.clients) || [self.replicas.map(r, r.name)].all(names, self.clients.all(x, !has(x.replicas) || size(x.replicas + names) <= size(names)))`,fieldPath=".clients",messageExpression=`[self.replicas.map(r, r.name)].map(names, [self.clients.filter(x, has(x.replicas) && size(x.replicas + names) > size(names))[0]].map(x, 'client group "%s": replica "%s" is not in spec.replicas'.format([x.name, x.replicas.filter(n, !(n in names))[0]]))[0])[0]`,message="a client group must name each of its replicas once, and only those in spec.replicas"
 // +kubebuilder:validation:XValidation:rule=`self.registers.all(x, !has(x.copies) || x.copies <= size(self.replicas))`,fieldPath=".registers",messageExpression=`[self.registers.filter(x, has(x.copies) && x.copies > size(self.replicas))[0]].map(x, 'register "%s": copies is %d but spec.replicas lists %d: lower copies or add replicas'.format([x.name, x.copies, size(self.replicas)]))[0]`
-// +kubebuilder:validation:XValidation:rule=`size(self.replicas) == 0 || self.registers.map(x, size(x.name)).sum() + (self.replicas.map(r, size(r.name)).max() + 3) * (self.registers.map(x, has(x.replicas) ? size(x.replicas) : has(x.copies) ? x.copies : 0).sum() + (has(self.clients) ? self.clients.map(x, has(x.replicas) ? size(x.replicas) : 0).sum() : 0)) <= 500000`,message="the placement takes more than the 500000 bytes that a resource has room for: use shorter names, fewer copies or several stores"
+// +kubebuilder:validation:XValidation:rule=`size(self.replicas) == 0 || self.registers.map(x, size(x.name)).sum() + (self.replicas.map(r, size(r.name)).max() + 3) * (self.registers.map(x, has(x.replicas) ? size(x.replicas) : has(x.copies) ? x.copies : 0).sum() + (has(self.clients) ? self.clients.map(x, has(x.replicas) ? size(x.replicas) : 0).sum() : 0)) + (has(self.deletedRegisters) ? size(self.deletedRegisters.join()) : 0) + self.replicas.map(r, has(r.labels) ? r.labels.map(k, size(k) + size(r.labels[k]) + 40).sum() : 0).sum() + self.registers.map(x, has(x.selector), (has(x.selector.matchLabels) ? x.selector.matchLabels.map(k, size(k) + size(x.selector.matchLabels[k]) + 40).sum() : 0) + (has(x.selector.matchExpressions) ? x.selector.matchExpressions.map(e, size(e.key) + 40 + (has(e.values) ? size(e.values.join()) + 3 * size(e.values) : 0)).sum() : 0)).sum() <= 500000`,message="the placement takes more than the 500000 bytes that a resource has room for: use shorter names, fewer copies or several stores"
+// +kubebuilder:validation:XValidation:rule=`!has(self.deletedRegisters) || size(self.deletedRegisters + self.registers.map(x, x.name)) == size(self.deletedRegisters) + size(self.registers)`,fieldPath=".deletedRegisters",messageExpression=`'register "%s" is in both spec.registers and spec.deletedRegisters: take it out of one'.format([self.registers.filter(x, size(self.deletedRegisters + [x.name]) == size(self.deletedRegisters))[0].name])`,message="a register must be named once, in either spec.registers or spec.deletedRegisters"
 type CausalStoreSpec struct {
 	// replicas lists the store's replicas. Each is one pod with one volume.
 	// +required
@@ -77,6 +78,31 @@ type CausalStoreSpec struct {
 	// +listMapKey=name
 	// +kubebuilder:validation:MaxItems=256
 	Clients []ClientSpec `json:"clients,omitempty"`
+
+	// lostReplicas declares replicas lost, so that the store stops waiting for them. Writes that
+	// reached no other replica may be gone. A replica stays out of the store while it is listed, and
+	// need not be in replicas.
+	// +optional
+	// +listType=set
+	// +kubebuilder:validation:MaxItems=256
+	// +kubebuilder:validation:items:Type=string
+	// +kubebuilder:validation:items:MaxLength=63
+	// +kubebuilder:validation:items:Pattern=`^[a-z0-9]([-a-z0-9]*[a-z0-9])?$`
+	LostReplicas []placement.Replica `json:"lostReplicas,omitempty"`
+
+	// deletedRegisters confirms that registers which are no longer in registers may be deleted
+	// although they hold keys.
+	// +optional
+	// +listType=set
+	// +kubebuilder:validation:MaxItems=4096
+	// +kubebuilder:validation:items:Type=string
+	// +kubebuilder:validation:items:MaxLength=63
+	// +kubebuilder:validation:items:Pattern=`^[A-Za-z0-9_][-A-Za-z0-9_.]*$`
+	DeletedRegisters []placement.Register `json:"deletedRegisters,omitempty"`
+
+	// rebalance says how fast registers move, and whether their sizes move them.
+	// +optional
+	Rebalance RebalanceSpec `json:"rebalance,omitzero"`
 
 	// tracking says how replicas track causality.
 	// +optional
@@ -113,11 +139,17 @@ type ReplicaSpec struct {
 	// +kubebuilder:validation:MaxLength=63
 	// +kubebuilder:validation:Pattern=`^([A-Za-z0-9]([-A-Za-z0-9_.]*[A-Za-z0-9])?)?$`
 	Zone placement.Zone `json:"zone,omitempty"`
+
+	// labels are what the selectors of registers match. They are not put on any Kubernetes object.
+	// +optional
+	// +kubebuilder:validation:MaxProperties=32
+	Labels Labels `json:"labels,omitempty"`
 }
 
 // RegisterSpec declares a register: a key space whose keys all share one placement.
 //
 // +kubebuilder:validation:XValidation:rule="has(self.replicas) != has(self.copies)",message="give exactly one of replicas and copies"
+// +kubebuilder:validation:XValidation:rule="!has(self.selector) || !has(self.replicas)",message="a selector narrows where copies go: give it with copies, not with replicas"
 type RegisterSpec struct {
 	// name is unique among the store's registers. It is made of letters, digits, '_', '-' and '.',
 	// and does not start with '-' or '.'.
@@ -141,6 +173,10 @@ type RegisterSpec struct {
 	// +kubebuilder:validation:Minimum=1
 	// +kubebuilder:validation:Maximum=256
 	Copies *int32 `json:"copies,omitempty"`
+
+	// selector keeps the copies on replicas whose labels match. It goes with copies.
+	// +optional
+	Selector *Selector `json:"selector,omitempty"`
 }
 
 // ClientSpec declares a client group: the replicas that one session may move between.

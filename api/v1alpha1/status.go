@@ -57,6 +57,15 @@ type CausalStoreStatus struct {
 	// +mapType=atomic
 	Placement map[placement.Register][]placement.Replica `json:"placement,omitempty"`
 
+	// missingRegisters lists the registers whose last copy is lost. No replica serves them.
+	// +optional
+	// +listType=atomic
+	MissingRegisters []placement.Register `json:"missingRegisters,omitempty"`
+
+	// rebalance is present while the placement changes.
+	// +optional
+	Rebalance *RebalanceStatus `json:"rebalance,omitempty"`
+
 	// readyReplicas counts the ready replicas out of all, for display: "2/3".
 	// +optional
 	ReadyReplicas string `json:"readyReplicas,omitempty"`

@@ -14,7 +14,7 @@ import (
 	"github.com/causeway-kv/causeway/placement"
 )
 
-// These limits, and the forms below, repeat the markers in causalstore_types.go.
+// These limits, and the forms below, repeat the markers on the types.
 const (
 	maxReplicas  = 256
 	maxRegisters = 4096
@@ -24,11 +24,6 @@ const (
 	maxPlacementBytes = 500_000
 	// listedNameOverhead is the two quotes and the comma around a name in a JSON list.
 	listedNameOverhead = 3
-)
-
-var (
-	minStorageSize = resource.MustParse("1Mi")
-	maxStorageSize = resource.MustParse("1Ei")
 )
 
 // A form is what a string field may look like.
@@ -119,6 +114,7 @@ func (v *validator) spec(s *CausalStoreSpec) {
 	v.replicas(path.Child("replicas"), s)
 	v.registers(path.Child("registers"), s)
 	v.clients(path.Child("clients"), s.Clients)
+	v.rebalance(path, s)
 	if size := s.placementBytes(); size > maxPlacementBytes {
 		v.failf(path, "the placement takes %d bytes to list and a resource has room for %d: use shorter names, fewer copies or several stores",
 			size, maxPlacementBytes)
@@ -153,6 +149,7 @@ func (v *validator) replicas(path *field.Path, s *CausalStoreSpec) {
 	for i, replica := range s.Replicas {
 		declare(v, path.Index(i), "replica", replica.Name, dnsLabel, v.declared)
 		v.text(path.Index(i).Child("zone"), fmt.Sprintf("replica %.80q: zone", replica.Name), string(replica.Zone), labelValue)
+		v.labels(path.Index(i).Child("labels"), fmt.Sprintf("replica %.80q", replica.Name), replica.Labels, maxLabels)
 	}
 
 	const shown = 12
@@ -174,6 +171,7 @@ func (v *validator) registers(list *field.Path, s *CausalStoreSpec) {
 	for i, register := range s.Registers {
 		path, owner := list.Index(i), fmt.Sprintf("register %.80q", register.Name)
 		declare(v, path, "register", register.Name, registerName, seen)
+		v.selector(path.Child("selector"), owner, register)
 		switch copies := register.Copies; {
 		case copies == nil && register.Replicas == nil:
 			v.failf(path, "%s has no placement: give exactly one of replicas and copies", owner)
@@ -228,9 +226,10 @@ func (s *CausalStoreSpec) placementBytes() int64 {
 	var longest, names, entries int64
 	for _, replica := range s.Replicas {
 		longest = max(longest, int64(len(replica.Name)))
+		names += replica.Labels.bytes()
 	}
 	for _, register := range s.Registers {
-		names += int64(len(register.Name))
+		names += int64(len(register.Name)) + register.Selector.bytes()
 		entries += int64(len(register.Replicas))
 		if register.Copies != nil {
 			entries += min(int64(*register.Copies), int64(len(s.Replicas)))
@@ -238,6 +237,9 @@ func (s *CausalStoreSpec) placementBytes() int64 {
 	}
 	for _, client := range s.Clients {
 		entries += int64(len(client.Replicas))
+	}
+	for _, register := range s.DeletedRegisters {
+		names += int64(len(register))
 	}
 	return names + entries*(longest+listedNameOverhead)
 }
@@ -252,13 +254,18 @@ func (v *validator) tracking(path *field.Path, mode *TrackingMode) {
 	}
 }
 
-func (v *validator) storage(path *field.Path, storage StorageSpec) {
-	if storage.Size != nil {
-		// Cmp rewrites its receiver, and a store may come from a shared cache.
-		if size := storage.Size.DeepCopy(); size.Cmp(minStorageSize) < 0 || size.Cmp(maxStorageSize) > 0 {
-			v.failf(path.Child("size"), "spec.storage.size %s is not between 1Mi and 1Ei: give a size with its unit, such as 10Gi", &size)
-		}
+func (v *validator) quantity(path *field.Path, given *resource.Quantity, least, most, want string) {
+	if given == nil {
+		return
 	}
+	// Cmp rewrites its receiver, and a store may come from a shared cache.
+	if q := given.DeepCopy(); q.Cmp(resource.MustParse(least)) < 0 || q.Cmp(resource.MustParse(most)) > 0 {
+		v.failf(path, "%s %s is not between %s and %s: give %s", path, &q, least, most, want)
+	}
+}
+
+func (v *validator) storage(path *field.Path, storage StorageSpec) {
+	v.quantity(path.Child("size"), storage.Size, "1Mi", "1Ei", "a size with its unit, such as 10Gi")
 	if class := storage.StorageClassName; class != nil {
 		v.text(path.Child("storageClassName"), "spec.storage.storageClassName", *class, objectName)
 	}

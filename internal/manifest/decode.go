@@ -44,6 +44,12 @@ func (d *decoder) value(path *field.Path, node *yaml.Node, out reflect.Value) {
 	case *resource.Quantity:
 		d.quantity(path, node, target)
 		return
+	case *metav1.Duration:
+		d.duration(path, node, target)
+		return
+	case *v1alpha1.Labels:
+		d.specLabels(path, node, target)
+		return
 	case *metav1.Time:
 		text, _ := scalarOf(node).(string)
 		var err error
@@ -115,7 +121,17 @@ func (d *decoder) entries(path *field.Path, node *yaml.Node) entries {
 	return all
 }
 
-// labels fills the only maps outside the status: labels and annotations.
+// specLabels drops a null value, as the API server does outside the metadata.
+func (d *decoder) specLabels(path *field.Path, node *yaml.Node, out *v1alpha1.Labels) {
+	*out = v1alpha1.Labels{}
+	for _, e := range d.entries(path, node) {
+		if !isNull(e.value) {
+			(*out)[e.name] = v1alpha1.LabelValue(d.text(path.Key(fmt.Sprintf("%.80q", e.name)), e.value))
+		}
+	}
+}
+
+// labels fills the metadata's labels and annotations.
 func (d *decoder) labels(path *field.Path, node *yaml.Node, out reflect.Value) {
 	labels := map[string]string{}
 	for _, e := range d.entries(path, node) {
@@ -161,7 +177,7 @@ func suggest(name string, known []string) string {
 	return "the fields here are " + strings.Join(known, ", ")
 }
 
-// quantityForm repeats the CRD's rule for storage.size. It is narrower than what ParseQuantity
+// quantityForm repeats the CRD's rules for quantities. It is narrower than what ParseQuantity
 // takes, chiefly because comparing a number such as 1e999999999 takes minutes.
 var quantityForm = regexp.MustCompile(`^[0-9]+([.][0-9]+)?([KMGTPE]i|[numkMGTPE]|[eE][0-9]{1,2})?$`)
 
@@ -179,4 +195,15 @@ func (d *decoder) quantity(path *field.Path, node *yaml.Node, out *resource.Quan
 		}
 	}
 	d.mismatch(path, node, "a size such as 10Gi or 500Mi")
+}
+
+// durationForm repeats the CRD's rule for rebalance.bySize.cooldown.
+var durationForm = regexp.MustCompile(`^([0-9]{1,9}([.][0-9]{1,9})?[hms]){1,3}$`)
+
+func (d *decoder) duration(path *field.Path, node *yaml.Node, out *metav1.Duration) {
+	text, _ := scalarOf(node).(string)
+	var err error
+	if out.Duration, err = time.ParseDuration(text); err != nil || !durationForm.MatchString(text) {
+		d.mismatch(path, node, "hours, minutes or seconds, such as 24h or 30m")
+	}
 }

@@ -100,12 +100,84 @@ spec:
                 x-kubernetes-list-map-keys:
                 - name
                 x-kubernetes-list-type: map
+              deletedRegisters:
+                description: |-
+                  deletedRegisters confirms that registers which are no longer in registers may be deleted
+                  although they hold keys.
+                items:
+                  description: Register names a key space whose keys all share one
+                    placement.
+                  maxLength: 63
+                  pattern: ^[A-Za-z0-9_][-A-Za-z0-9_.]*$
+                  type: string
+                maxItems: 4096
+                type: array
+                x-kubernetes-list-type: set
               image:
                 description: image is the container image of the replicas. By default
                   the operator chooses it.
                 maxLength: 512
                 pattern: ^[!-~]*$
                 type: string
+              lostReplicas:
+                description: |-
+                  lostReplicas declares replicas lost, so that the store stops waiting for them. Writes that
+                  reached no other replica may be gone. A replica stays out of the store while it is listed, and
+                  need not be in replicas.
+                items:
+                  description: Replica names a replica within its store.
+                  maxLength: 63
+                  pattern: ^[a-z0-9]([-a-z0-9]*[a-z0-9])?$
+                  type: string
+                maxItems: 256
+                type: array
+                x-kubernetes-list-type: set
+              rebalance:
+                description: rebalance says how fast registers move, and whether their
+                  sizes move them.
+                properties:
+                  bySize:
+                    description: |-
+                      bySize, even when it is empty, lets the operator move registers that give copies away from the
+                      replica that holds the most bytes. Without it, only an edit moves a register.
+                    properties:
+                      cooldown:
+                        description: cooldown is the least time from one change of
+                          placement to a move by size. The default is 1h.
+                        maxLength: 60
+                        type: string
+                        x-kubernetes-validations:
+                        - message: give a time between 10s and 8760h in hours, minutes
+                            or seconds, such as 24h or 30m
+                          rule: self.matches('^([0-9]{1,9}([.][0-9]{1,9})?[hms]){1,3}$')
+                            && duration(self) >= duration('10s') && duration(self)
+                            <= duration('8760h')
+                      thresholdPercent:
+                        description: |-
+                          thresholdPercent is how far above the mean a replica's bytes must be for anything to move. The
+                          default is 20.
+                        format: int32
+                        maximum: 1000
+                        minimum: 5
+                        type: integer
+                    type: object
+                  copyRate:
+                    anyOf:
+                    - type: integer
+                    - type: string
+                    description: |-
+                      copyRate bounds, in bytes a second, the copies that each replica sends and those that it takes
+                      in. The default is 16Mi.
+                    pattern: ^(\+|-)?(([0-9]+(\.[0-9]*)?)|(\.[0-9]+))(([KMGTPE]i)|[numkMGTPE]|([eE](\+|-)?(([0-9]+(\.[0-9]*)?)|(\.[0-9]+))))?$
+                    x-kubernetes-int-or-string: true
+                    x-kubernetes-validations:
+                    - message: give bytes a second between 1Ki and 1Ti with their
+                        unit, such as 50Mi
+                      rule: 'type(self) == int ? self >= 1024 && self <= 1099511627776
+                        : size(self) <= 32 && self.matches(''^[0-9]+([.][0-9]+)?([KMGTPE]i|[numkMGTPE]|[eE][0-9]{1,2})?$'')
+                        && quantity(self).compareTo(quantity(''1Ki'')) >= 0 && quantity(self).compareTo(quantity(''1Ti''))
+                        <= 0'
+                type: object
               registers:
                 description: registers lists the store's key spaces and says where
                   each is kept.
@@ -138,12 +210,80 @@ spec:
                       minItems: 1
                       type: array
                       x-kubernetes-list-type: set
+                    selector:
+                      description: selector keeps the copies on replicas whose labels
+                        match. It goes with copies.
+                      properties:
+                        matchExpressions:
+                          description: matchExpressions lists requirements that a
+                            replica's labels must meet.
+                          items:
+                            description: SelectorRequirement is a condition on one
+                              label.
+                            properties:
+                              key:
+                                description: key is the label's key.
+                                maxLength: 317
+                                pattern: ^([a-z0-9]([-a-z0-9.]{0,251}[a-z0-9])?/)?[A-Za-z0-9]([-A-Za-z0-9_.]{0,61}[A-Za-z0-9])?$
+                                type: string
+                              operator:
+                                description: operator is In, NotIn, Exists or DoesNotExist.
+                                  A replica without the label meets NotIn.
+                                enum:
+                                - In
+                                - NotIn
+                                - Exists
+                                - DoesNotExist
+                                type: string
+                              values:
+                                description: values goes with In and NotIn.
+                                items:
+                                  description: LabelValue is the value of a label.
+                                  maxLength: 63
+                                  pattern: ^([A-Za-z0-9]([-A-Za-z0-9_.]*[A-Za-z0-9])?)?$
+                                  type: string
+                                maxItems: 32
+                                type: array
+                                x-kubernetes-list-type: atomic
+                            required:
+                            - key
+                            - operator
+                            type: object
+                            x-kubernetes-validations:
+                            - message: give values with In and NotIn, and none with
+                                Exists and DoesNotExist
+                              rule: (self.operator == 'In' || self.operator == 'NotIn')
+                                == (has(self.values) && size(self.values) > 0)
+                          maxItems: 8
+                          type: array
+                          x-kubernetes-list-type: atomic
+                        matchLabels:
+                          additionalProperties:
+                            description: LabelValue is the value of a label.
+                            maxLength: 63
+                            pattern: ^([A-Za-z0-9]([-A-Za-z0-9_.]*[A-Za-z0-9])?)?$
+                            type: string
+                          description: matchLabels lists labels that a replica must
+                            have.
+                          maxProperties: 8
+                          minProperties: 1
+                          type: object
+                          x-kubernetes-validations:
+                          - message: a label key is at most 63 letters, digits, '_',
+                              '-' and '.', with a letter or digit at each end, after
+                              an optional domain and '/'
+                            rule: self.all(k, size(k) <= 317 && k.matches('^([a-z0-9]([-a-z0-9.]{0,251}[a-z0-9])?/)?[A-Za-z0-9]([-A-Za-z0-9_.]{0,61}[A-Za-z0-9])?$'))
+                      type: object
+                      x-kubernetes-map-type: atomic
                   required:
                   - name
                   type: object
                   x-kubernetes-validations:
                   - message: give exactly one of replicas and copies
                     rule: has(self.replicas) != has(self.copies)
+                  - message: 'a selector narrows where copies go: give it with copies,
+                      not with replicas'
+                    rule: '!has(self.selector) || !has(self.replicas)'
                 maxItems: 4096
                 minItems: 1
                 type: array
@@ -156,6 +296,21 @@ spec:
                 items:
                   description: ReplicaSpec declares a replica.
                   properties:
+                    labels:
+                      additionalProperties:
+                        description: LabelValue is the value of a label.
+                        maxLength: 63
+                        pattern: ^([A-Za-z0-9]([-A-Za-z0-9_.]*[A-Za-z0-9])?)?$
+                        type: string
+                      description: labels are what the selectors of registers match.
+                        They are not put on any Kubernetes object.
+                      maxProperties: 32
+                      type: object
+                      x-kubernetes-validations:
+                      - message: a label key is at most 63 letters, digits, '_', '-'
+                          and '.', with a letter or digit at each end, after an optional
+                          domain and '/'
+                        rule: self.all(k, size(k) <= 317 && k.matches('^([a-z0-9]([-a-z0-9.]{0,251}[a-z0-9])?/)?[A-Za-z0-9]([-A-Za-z0-9_.]{0,61}[A-Za-z0-9])?$'))
                     name:
                       description: name is a DNS label, unique among the store's replicas.
                       maxLength: 63
@@ -268,7 +423,22 @@ spec:
                 + (self.replicas.map(r, size(r.name)).max() + 3) * (self.registers.map(x,
                 has(x.replicas) ? size(x.replicas) : has(x.copies) ? x.copies : 0).sum()
                 + (has(self.clients) ? self.clients.map(x, has(x.replicas) ? size(x.replicas)
-                : 0).sum() : 0)) <= 500000'
+                : 0).sum() : 0)) + (has(self.deletedRegisters) ? size(self.deletedRegisters.join())
+                : 0) + self.replicas.map(r, has(r.labels) ? r.labels.map(k, size(k)
+                + size(r.labels[k]) + 40).sum() : 0).sum() + self.registers.map(x,
+                has(x.selector), (has(x.selector.matchLabels) ? x.selector.matchLabels.map(k,
+                size(k) + size(x.selector.matchLabels[k]) + 40).sum() : 0) + (has(x.selector.matchExpressions)
+                ? x.selector.matchExpressions.map(e, size(e.key) + 40 + (has(e.values)
+                ? size(e.values.join()) + 3 * size(e.values) : 0)).sum() : 0)).sum()
+                <= 500000'
+            - fieldPath: .deletedRegisters
+              message: a register must be named once, in either spec.registers or
+                spec.deletedRegisters
+              messageExpression: '''register "%s" is in both spec.registers and spec.deletedRegisters:
+                take it out of one''.format([self.registers.filter(x, size(self.deletedRegisters
+                + [x.name]) == size(self.deletedRegisters))[0].name])'
+              rule: '!has(self.deletedRegisters) || size(self.deletedRegisters + self.registers.map(x,
+                x.name)) == size(self.deletedRegisters) + size(self.registers)'
           status:
             default:
               observedGeneration: -1
@@ -339,6 +509,15 @@ spec:
                 description: epoch numbers the placement in force, from 1.
                 format: int64
                 type: integer
+              missingRegisters:
+                description: missingRegisters lists the registers whose last copy
+                  is lost. No replica serves them.
+                items:
+                  description: Register names a key space whose keys all share one
+                    placement.
+                  type: string
+                type: array
+                x-kubernetes-list-type: atomic
               observedGeneration:
                 description: |-
                   observedGeneration is the generation of the spec that this status describes, and -1 until
@@ -359,6 +538,51 @@ spec:
                 description: 'readyReplicas counts the ready replicas out of all,
                   for display: "2/3".'
                 type: string
+              rebalance:
+                description: rebalance is present while the placement changes.
+                properties:
+                  awaited:
+                    description: awaited says what the change needs, and from whom.
+                      It has at most 16 entries.
+                    items:
+                      description: Awaited is something that a change needs from a
+                        replica.
+                      properties:
+                        replica:
+                          description: replica is the one waited for.
+                          type: string
+                        what:
+                          description: what completes "waiting for the replica ...".
+                          type: string
+                      required:
+                      - replica
+                      - what
+                      type: object
+                    type: array
+                    x-kubernetes-list-type: atomic
+                  bytesCopied:
+                    description: bytesCopied counts what the copies under way have
+                      brought so far.
+                    format: int64
+                    type: integer
+                  bytesToCopy:
+                    description: bytesToCopy is the whole size of the copies under
+                      way.
+                    format: int64
+                    type: integer
+                  moreAwaited:
+                    description: moreAwaited counts what did not fit in awaited.
+                    type: integer
+                  phase:
+                    description: |-
+                      phase is Joining, Preparing, Draining, Copying or Cleaning. A change may go through them more
+                      than once.
+                    type: string
+                required:
+                - bytesCopied
+                - bytesToCopy
+                - phase
+                type: object
               replicas:
                 description: replicas has a row for each replica.
                 items:
