@@ -116,10 +116,8 @@ func (s *Selector) bytes() int64 {
 	}
 	n := s.MatchLabels.bytes()
 	for _, e := range s.MatchExpressions {
-		n += int64(len(e.Key) + termOverhead)
-		for _, value := range e.Values {
-			n += int64(len(value) + listedNameOverhead)
-		}
+		// Each value counts as the longest, since the CRD's rule cannot afford to measure them.
+		n += int64(len(e.Key) + termOverhead + len(e.Values)*(labelValue.maxLength+listedNameOverhead))
 	}
 	return n
 }

@@ -120,9 +120,7 @@ func TestRandomRebalanceFieldsGetTheSameVerdict(t *testing.T) {
 func TestLabelsSelectorsAndDeletionsCountTowardsTheLimit(t *testing.T) {
 	for name, selector := range map[string]v1alpha1.Selector{
 		"labels": {MatchLabels: v1alpha1.Labels{"a": "bcd", "e": "fg"}},
-		"requirements": {MatchExpressions: []v1alpha1.SelectorRequirement{
-			{Key: "a", Operator: "Exists"}, {Key: "b", Operator: "In", Values: []v1alpha1.LabelValue{"cd"}},
-		}},
+		"requirements": {MatchExpressions: []v1alpha1.SelectorRequirement{{Key: "abc", Operator: "Exists"}, {Key: "defg", Operator: "Exists"}}},
 	} {
 		t.Run(name, func(t *testing.T) {
 			// Each register takes 4+6+87 bytes, and each replica 8*43.
@@ -139,6 +137,11 @@ func TestLabelsSelectorsAndDeletionsCountTowardsTheLimit(t *testing.T) {
 			for i := range (500_000 - 4096*97 - 256*8*43) / 4 {
 				store.Spec.DeletedRegisters = append(store.Spec.DeletedRegisters, placement.Register(fmt.Sprintf("d%03x", i)))
 			}
+			// A value takes 66 bytes, so this makes one register 20 longer.
+			store.Spec.Registers[0].Selector = &v1alpha1.Selector{
+				MatchExpressions: []v1alpha1.SelectorRequirement{{Key: "a", Operator: "In", Values: []v1alpha1.LabelValue{"b"}}},
+			}
+			store.Spec.DeletedRegisters = store.Spec.DeletedRegisters[20/4:]
 			if readerErr, clusterErr := agree(t, toYAML(t, store)); readerErr != nil {
 				t.Errorf("at the limit: %v\n%v", readerErr, clusterErr)
 			}

@@ -429,8 +429,7 @@ spec:
                 has(x.selector), (has(x.selector.matchLabels) ? x.selector.matchLabels.map(k,
                 size(k) + size(x.selector.matchLabels[k]) + 40).sum() : 0) + (has(x.selector.matchExpressions)
                 ? x.selector.matchExpressions.map(e, size(e.key) + 40 + (has(e.values)
-                ? size(e.values.join()) + 3 * size(e.values) : 0)).sum() : 0)).sum()
-                <= 500000'
+                ? 66 * size(e.values) : 0)).sum() : 0)).sum() <= 500000'
             - fieldPath: .deletedRegisters
               message: a register must be named once, in either spec.registers or
                 spec.deletedRegisters
