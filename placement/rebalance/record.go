@@ -5,6 +5,8 @@ package rebalance
 
 import (
 	"encoding/json"
+	"errors"
+	"fmt"
 	"maps"
 	"slices"
 	"time"
@@ -117,6 +119,35 @@ func First(wish Wish, now time.Time) (Record, error) {
 		r.Members[name] = Member{Tenure: placement.Tenure(r.Revision)}
 	}
 	return r, nil
+}
+
+// Validate checks a record that has been read from somewhere.
+func (r Record) Validate() error {
+	if r.Revision == 0 || len(r.Epochs) == 0 || r.Epochs[0].Epoch < placement.FirstEpoch {
+		return errors.New("the record has no revision or no epoch")
+	}
+	for i, plan := range r.Epochs {
+		if i > 0 && plan.Epoch != r.Epochs[i-1].Epoch+1 {
+			return fmt.Errorf("epoch %d follows epoch %d", plan.Epoch, r.Epochs[i-1].Epoch)
+		}
+		if err := plan.Layout.Validate(); err != nil {
+			return fmt.Errorf("epoch %d: %w", plan.Epoch, err)
+		}
+	}
+	if _, open := r.Plan(r.Active); !open {
+		return fmt.Errorf("the active epoch, %d, is not open", r.Active)
+	}
+	return nil
+}
+
+// Conflict names an epoch for which two records have different plans. Records of one store never do.
+func (r Record) Conflict(other Record) (placement.Epoch, bool) {
+	for _, plan := range r.Epochs {
+		if theirs, both := other.Plan(plan.Epoch); both && !same(plan, theirs) {
+			return plan.Epoch, true
+		}
+	}
+	return 0, false
 }
 
 // Newest is the plan of the last open epoch.

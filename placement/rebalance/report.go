@@ -19,48 +19,52 @@ const (
 
 // Size is how much a register holds.
 type Size struct {
-	// Keys counts the keys that have a value. Bytes counts keys and values, tombstones too.
-	Keys, Bytes uint64
+	// Keys counts the keys that have a value.
+	Keys uint64 `json:"keys"`
+	// Bytes counts keys and values, and the keys of tombstones.
+	Bytes uint64 `json:"bytes"`
 }
 
 // Copy is how far a learner has come.
 type Copy struct {
 	// Since is that of the Learner that the copy is for.
-	Since placement.Epoch
-	Bytes uint64
+	Since placement.Epoch `json:"since"`
+	Bytes uint64          `json:"bytes"`
 	// Learned means that the replica serves the register.
-	Learned bool
-	// Failed means that it could not restore the register from a former disk, and never will.
-	Failed bool
+	Learned bool `json:"learned,omitempty"`
+	// Failed means that it could not restore the register from a former disk.
+	Failed bool `json:"failed,omitempty"`
 	// Problem says what holds the copy up, if anything does.
-	Problem string
+	Problem string `json:"problem,omitempty"`
 }
 
-// Report is what a replica says of itself. Steps rely on it, so all but Problem, Awaited and the
-// count of bytes is on the replica's disk.
+// Report is what a replica says of itself. All that a step relies on is on the replica's disk.
 type Report struct {
-	Tenure      placement.Tenure
-	Incarnation placement.Incarnation
-	Fence       Fence
+	Tenure      placement.Tenure      `json:"tenure"`
+	Incarnation placement.Incarnation `json:"incarnation"`
+	Fence       Fence                 `json:"fence,omitempty"`
 	// Revision is that of the replica's record, and Pinned the Incarnation that this gives it.
-	Revision Revision
-	Pinned   placement.Incarnation
+	Revision Revision              `json:"revision"`
+	Pinned   placement.Incarnation `json:"pinned,omitempty"`
 	// Index is the last entry of its log.
-	Index uint64
+	Index uint64 `json:"index"`
 
 	// The replica has the plans from Settled to Prepared, and has deleted what only earlier ones
 	// gave it. It writes in Epoch, and has applied everything from before Draining.
-	Settled, Draining, Epoch, Prepared placement.Epoch
+	Settled  placement.Epoch `json:"settled"`
+	Draining placement.Epoch `json:"draining"`
+	Epoch    placement.Epoch `json:"epoch"`
+	Prepared placement.Epoch `json:"prepared"`
 	// Awaited lists the neighbours that it must hear more from to drain.
-	Awaited []placement.Replica
+	Awaited []placement.Replica `json:"awaited,omitempty"`
 
-	Copies map[placement.Register]Copy
+	Copies map[placement.Register]Copy `json:"copies,omitempty"`
 	// Salvaged is the Since of the last Salvage that it has finished.
-	Salvaged placement.Epoch
+	Salvaged placement.Epoch `json:"salvaged,omitempty"`
 	// Heirlooms lists the registers that each of its former disks, if it is still there, served.
-	Heirlooms map[placement.Incarnation][]placement.Register
+	Heirlooms map[placement.Incarnation][]placement.Register `json:"heirlooms,omitempty"`
 	// Sizes is as of its last checkpoint, and it takes one whenever Settled advances.
-	Sizes map[placement.Register]Size
+	Sizes map[placement.Register]Size `json:"sizes,omitempty"`
 }
 
 // Judge is for a replica that is shown a record: it says whether the disk behind the report must be

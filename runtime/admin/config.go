@@ -15,6 +15,7 @@ import (
 	"slices"
 
 	"github.com/causeway-kv/causeway/placement"
+	"github.com/causeway-kv/causeway/placement/rebalance"
 )
 
 // ConfigVersion is the format of Config that this build writes, and the newest that it reads.
@@ -36,41 +37,68 @@ type Config struct {
 	Version int               `json:"version"`
 	Store   StoreID           `json:"store"`
 	Replica placement.Replica `json:"replica"`
-	Epoch   placement.Epoch   `json:"epoch"`
-	Layout  placement.Layout  `json:"layout"`
-	// TimestampGraph lists, for each writer, the replicas at the far end of its tracked edges.
-	TimestampGraph map[placement.Replica][]placement.Replica `json:"timestampGraph"`
-
-	// The fields below may change while the replica runs.
-
+	// Record is the manager's whole record, so that every replica has a copy of it.
+	Record rebalance.Record `json:"record"`
+	// TimestampGraphs has the replica's graph for each open epoch.
+	TimestampGraphs map[placement.Epoch]Graph `json:"timestampGraphs"`
 	// Peers gives the host and port of each other replica's peer listener. A replica that is left
 	// out is not dialled, which is how the local supervisor cuts a link.
 	Peers map[placement.Replica]string `json:"peers"`
-	// ReadOnlyGroups lists the client groups that may not write.
-	ReadOnlyGroups []placement.Group `json:"readOnlyGroups,omitempty"`
 }
 
-// NewConfig renders one replica's share of a plan. The caller adds Peers and ReadOnlyGroups.
-func NewConfig(store StoreID, epoch placement.Epoch, plan placement.Plan, replica placement.Replica) Config {
-	graph := map[placement.Replica][]placement.Replica{}
-	for _, edge := range plan.Graphs[replica].Edges {
-		graph[edge.From] = append(graph[edge.From], edge.To)
-	}
-	return Config{
-		Version: ConfigVersion, Store: store, Replica: replica, Epoch: epoch,
-		Layout: plan.Layout, TimestampGraph: graph, Peers: map[placement.Replica]string{},
-	}
-}
+// Graph lists, for each writer, the replicas at the far end of its tracked edges.
+type Graph map[placement.Replica][]placement.Replica
 
-// Edges lists the timestamp graph.
-func (c Config) Edges() []placement.Edge {
+// Edges lists the graph.
+func (g Graph) Edges() []placement.Edge {
 	var edges []placement.Edge
-	for _, from := range slices.Sorted(maps.Keys(c.TimestampGraph)) {
-		for _, to := range c.TimestampGraph[from] {
+	for _, from := range slices.Sorted(maps.Keys(g)) {
+		for _, to := range g[from] {
 			edges = append(edges, placement.Edge{From: from, To: to})
 		}
 	}
 	return edges
+}
+
+// Plans has the timestamp graphs of a record's open epochs.
+type Plans map[placement.Epoch]placement.Plan
+
+// ComputePlans works out the timestamp graphs for a record. That can take seconds, so it reuses
+// those in earlier, which may be nil, that are of the same layout.
+func ComputePlans(record rebalance.Record, earlier Plans) (Plans, error) {
+	known := map[placement.Digest]placement.Plan{}
+	for _, plan := range earlier {
+		known[plan.Layout.Digest()] = plan
+	}
+	plans := Plans{}
+	for _, epoch := range record.Epochs {
+		digest := epoch.Layout.Digest()
+		if _, ok := known[digest]; !ok {
+			plan, err := placement.Compute(epoch.Layout)
+			if err != nil {
+				return nil, fmt.Errorf("epoch %d: %w", epoch.Epoch, err)
+			}
+			known[digest] = plan
+		}
+		plans[epoch.Epoch] = known[digest]
+	}
+	return plans, nil
+}
+
+// NewConfig renders one replica's share of a record. The caller adds Peers.
+func NewConfig(store StoreID, record rebalance.Record, plans Plans, replica placement.Replica) Config {
+	config := Config{
+		Version: ConfigVersion, Store: store, Replica: replica, Record: record,
+		TimestampGraphs: map[placement.Epoch]Graph{}, Peers: map[placement.Replica]string{},
+	}
+	for _, epoch := range record.Epochs {
+		graph := Graph{}
+		for _, edge := range plans[epoch.Epoch].Graphs[replica].Edges {
+			graph[edge.From] = append(graph[edge.From], edge.To)
+		}
+		config.TimestampGraphs[epoch.Epoch] = graph
+	}
+	return config
 }
 
 // ConfigDigest identifies a config.
@@ -85,7 +113,7 @@ func (c Config) Digest() ConfigDigest {
 func (c Config) json() []byte {
 	data, err := json.Marshal(c)
 	if err != nil {
-		panic(err) // Config holds only strings, numbers and collections of them.
+		panic(err) // Config holds nothing that JSON cannot.
 	}
 	return data
 }
@@ -126,14 +154,14 @@ func DecodeConfig(data []byte) (Config, error) {
 }
 
 func (c Config) validate() error {
-	if c.Version < 1 || c.Store == "" || c.Epoch < placement.FirstEpoch {
-		return errors.New("version, store and epoch are all required")
+	if c.Version < 1 || c.Store == "" {
+		return errors.New("version and store are both required")
 	}
-	if err := c.Layout.Validate(); err != nil {
+	if err := c.Record.Validate(); err != nil {
 		return err
 	}
-	if !slices.Contains(c.Layout.Replicas, c.Replica) {
-		return fmt.Errorf("replica %q is not among the store's replicas (%s)", c.Replica, placement.Join(c.Layout.Replicas))
+	if _, admitted := c.Record.Members[c.Replica]; !admitted {
+		return fmt.Errorf("replica %q is not among the store's replicas (%s)", c.Replica, placement.Join(c.Record.Running()))
 	}
 	return nil
 }

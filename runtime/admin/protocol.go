@@ -3,6 +3,8 @@ package admin
 import (
 	"context"
 	"crypto/tls"
+	"encoding/json"
+	"fmt"
 
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
@@ -11,6 +13,7 @@ import (
 	"google.golang.org/grpc/status"
 
 	"github.com/causeway-kv/causeway/placement"
+	"github.com/causeway-kv/causeway/placement/rebalance"
 	"github.com/causeway-kv/causeway/runtime/admin/adminpb"
 )
 
@@ -27,7 +30,8 @@ func Dial(address string, security *tls.Config) (*Client, error) {
 	if security != nil {
 		transport = credentials.NewTLS(security)
 	}
-	conn, err := grpc.NewClient("passthrough:///"+address, grpc.WithTransportCredentials(transport), grpc.WithNoProxy())
+	conn, err := grpc.NewClient("passthrough:///"+address, grpc.WithTransportCredentials(transport), grpc.WithNoProxy(),
+		grpc.WithDefaultCallOptions(grpc.MaxCallRecvMsgSize(maxConfigSize)))
 	if err != nil {
 		return nil, err
 	}
@@ -45,8 +49,11 @@ func (c *Client) Status(ctx context.Context) (Status, error) {
 	}
 	result := Status{
 		Store: StoreID(reply.GetStore()), Replica: placement.Replica(reply.GetReplica()),
-		Epoch: placement.Epoch(reply.GetEpoch()), Config: ConfigDigest(reply.GetConfigDigest()), Fault: reply.GetFault(),
+		Config: ConfigDigest(reply.GetConfigDigest()), Fault: reply.GetFault(),
 		Log: LogStatus{First: reply.GetLogFirst(), Checkpoint: reply.GetLogCheckpoint(), Last: reply.GetLogLast()},
+	}
+	if err := json.Unmarshal(reply.GetReport(), &result.Report); err != nil {
+		return Status{}, fmt.Errorf("the replica's report: %w", err)
 	}
 	for _, link := range reply.GetLinks() {
 		result.Links = append(result.Links, LinkStatus{
@@ -57,17 +64,29 @@ func (c *Client) Status(ctx context.Context) (Status, error) {
 	return result, nil
 }
 
-// Configure puts a config in force. The replica refuses one with another store, replica, epoch or
-// layout. It does not write the config down: the caller updates the replica's config file as well.
+// Configure puts a config in force, and on the replica's disk. The replica refuses one that is
+// someone else's or has an older record than its own. It carries on if ctx ends, since deleting a
+// large register takes a while: Status says when it is done.
 func (c *Client) Configure(ctx context.Context, config Config) error {
 	data, _ := config.Encode()
 	_, err := c.rpc.Configure(ctx, &adminpb.ConfigureRequest{Config: data})
 	return err
 }
 
+// Recall fetches the record that the replica has.
+func (c *Client) Recall(ctx context.Context) (rebalance.Record, error) {
+	reply, err := c.rpc.Recall(ctx, &adminpb.RecallRequest{})
+	if err != nil {
+		return rebalance.Record{}, err
+	}
+	config, err := DecodeConfig(reply.GetConfig())
+	return config.Record, err
+}
+
 // Managed is the replica's side of the protocol.
 type Managed interface {
 	Status() Status
+	Config() Config
 	Configure(Config) error
 }
 
@@ -87,8 +106,12 @@ func (s server) Status(ctx context.Context, _ *adminpb.StatusRequest) (*adminpb.
 		return nil, status.Error(codes.PermissionDenied, err.Error())
 	}
 	now := s.replica.Status()
+	report, err := json.Marshal(now.Report)
+	if err != nil {
+		return nil, err
+	}
 	reply := &adminpb.StatusResponse{
-		Store: string(now.Store), Replica: string(now.Replica), Epoch: uint64(now.Epoch),
+		Store: string(now.Store), Replica: string(now.Replica), Report: report,
 		ConfigDigest: string(now.Config), Fault: now.Fault,
 		LogFirst: now.Log.First, LogCheckpoint: now.Log.Checkpoint, LogLast: now.Log.Last,
 	}
@@ -113,4 +136,12 @@ func (s server) Configure(ctx context.Context, request *adminpb.ConfigureRequest
 		return nil, status.Error(codes.FailedPrecondition, err.Error())
 	}
 	return &adminpb.ConfigureResponse{}, nil
+}
+
+func (s server) Recall(ctx context.Context, _ *adminpb.RecallRequest) (*adminpb.RecallResponse, error) {
+	if err := s.authorize(ctx); err != nil {
+		return nil, status.Error(codes.PermissionDenied, err.Error())
+	}
+	data, _ := s.replica.Config().Encode()
+	return &adminpb.RecallResponse{Config: data}, nil
 }

@@ -1,16 +1,20 @@
 package admin
 
-import "github.com/causeway-kv/causeway/placement"
+import (
+	"github.com/causeway-kv/causeway/placement"
+	"github.com/causeway-kv/causeway/placement/rebalance"
+)
 
 // Status is a replica's own account of itself. It holds no key, value or secret.
 type Status struct {
 	Store   StoreID
 	Replica placement.Replica
-	Epoch   placement.Epoch
 	Config  ConfigDigest
-	// Fault says why the replica refuses its callers, and is empty while it serves them.
+	// Report is what rebalance.Next needs.
+	Report rebalance.Report
+	// Fault says why the replica is fenced, if it is.
 	Fault string
-	// Links has one element for each neighbour in the share graph, in order of name.
+	// Links has one element for each neighbour in an open epoch, in order of name.
 	Links []LinkStatus
 	Log   LogStatus
 }

@@ -58,16 +58,17 @@ func (*StatusRequest) Descriptor() ([]byte, []int) {
 }
 
 type StatusResponse struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Store         string                 `protobuf:"bytes,1,opt,name=store,proto3" json:"store,omitempty"`
-	Replica       string                 `protobuf:"bytes,2,opt,name=replica,proto3" json:"replica,omitempty"`
-	Epoch         uint64                 `protobuf:"varint,3,opt,name=epoch,proto3" json:"epoch,omitempty"`
-	ConfigDigest  string                 `protobuf:"bytes,4,opt,name=config_digest,json=configDigest,proto3" json:"config_digest,omitempty"`
-	Fault         string                 `protobuf:"bytes,5,opt,name=fault,proto3" json:"fault,omitempty"`
-	Links         []*Link                `protobuf:"bytes,6,rep,name=links,proto3" json:"links,omitempty"`
-	LogFirst      uint64                 `protobuf:"varint,7,opt,name=log_first,json=logFirst,proto3" json:"log_first,omitempty"`
-	LogCheckpoint uint64                 `protobuf:"varint,8,opt,name=log_checkpoint,json=logCheckpoint,proto3" json:"log_checkpoint,omitempty"`
-	LogLast       uint64                 `protobuf:"varint,9,opt,name=log_last,json=logLast,proto3" json:"log_last,omitempty"`
+	state   protoimpl.MessageState `protogen:"open.v1"`
+	Store   string                 `protobuf:"bytes,1,opt,name=store,proto3" json:"store,omitempty"`
+	Replica string                 `protobuf:"bytes,2,opt,name=replica,proto3" json:"replica,omitempty"`
+	// The JSON of rebalance.Report, as the config has that of rebalance.Record.
+	Report        []byte  `protobuf:"bytes,3,opt,name=report,proto3" json:"report,omitempty"`
+	ConfigDigest  string  `protobuf:"bytes,4,opt,name=config_digest,json=configDigest,proto3" json:"config_digest,omitempty"`
+	Fault         string  `protobuf:"bytes,5,opt,name=fault,proto3" json:"fault,omitempty"`
+	Links         []*Link `protobuf:"bytes,6,rep,name=links,proto3" json:"links,omitempty"`
+	LogFirst      uint64  `protobuf:"varint,7,opt,name=log_first,json=logFirst,proto3" json:"log_first,omitempty"`
+	LogCheckpoint uint64  `protobuf:"varint,8,opt,name=log_checkpoint,json=logCheckpoint,proto3" json:"log_checkpoint,omitempty"`
+	LogLast       uint64  `protobuf:"varint,9,opt,name=log_last,json=logLast,proto3" json:"log_last,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -116,11 +117,11 @@ func (x *StatusResponse) GetReplica() string {
 	return ""
 }
 
-func (x *StatusResponse) GetEpoch() uint64 {
+func (x *StatusResponse) GetReport() []byte {
 	if x != nil {
-		return x.Epoch
+		return x.Report
 	}
-	return 0
+	return nil
 }
 
 func (x *StatusResponse) GetConfigDigest() string {
@@ -322,16 +323,96 @@ func (*ConfigureResponse) Descriptor() ([]byte, []int) {
 	return file_causeway_admin_v1_admin_proto_rawDescGZIP(), []int{4}
 }
 
+type RecallRequest struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *RecallRequest) Reset() {
+	*x = RecallRequest{}
+	mi := &file_causeway_admin_v1_admin_proto_msgTypes[5]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RecallRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RecallRequest) ProtoMessage() {}
+
+func (x *RecallRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_causeway_admin_v1_admin_proto_msgTypes[5]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RecallRequest.ProtoReflect.Descriptor instead.
+func (*RecallRequest) Descriptor() ([]byte, []int) {
+	return file_causeway_admin_v1_admin_proto_rawDescGZIP(), []int{5}
+}
+
+type RecallResponse struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Config        []byte                 `protobuf:"bytes,1,opt,name=config,proto3" json:"config,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *RecallResponse) Reset() {
+	*x = RecallResponse{}
+	mi := &file_causeway_admin_v1_admin_proto_msgTypes[6]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *RecallResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*RecallResponse) ProtoMessage() {}
+
+func (x *RecallResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_causeway_admin_v1_admin_proto_msgTypes[6]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use RecallResponse.ProtoReflect.Descriptor instead.
+func (*RecallResponse) Descriptor() ([]byte, []int) {
+	return file_causeway_admin_v1_admin_proto_rawDescGZIP(), []int{6}
+}
+
+func (x *RecallResponse) GetConfig() []byte {
+	if x != nil {
+		return x.Config
+	}
+	return nil
+}
+
 var File_causeway_admin_v1_admin_proto protoreflect.FileDescriptor
 
 const file_causeway_admin_v1_admin_proto_rawDesc = "" +
 	"\n" +
 	"\x1dcauseway/admin/v1/admin.proto\x12\x11causeway.admin.v1\"\x0f\n" +
-	"\rStatusRequest\"\x9f\x02\n" +
+	"\rStatusRequest\"\xa1\x02\n" +
 	"\x0eStatusResponse\x12\x14\n" +
 	"\x05store\x18\x01 \x01(\tR\x05store\x12\x18\n" +
-	"\areplica\x18\x02 \x01(\tR\areplica\x12\x14\n" +
-	"\x05epoch\x18\x03 \x01(\x04R\x05epoch\x12#\n" +
+	"\areplica\x18\x02 \x01(\tR\areplica\x12\x16\n" +
+	"\x06report\x18\x03 \x01(\fR\x06report\x12#\n" +
 	"\rconfig_digest\x18\x04 \x01(\tR\fconfigDigest\x12\x14\n" +
 	"\x05fault\x18\x05 \x01(\tR\x05fault\x12-\n" +
 	"\x05links\x18\x06 \x03(\v2\x17.causeway.admin.v1.LinkR\x05links\x12\x1b\n" +
@@ -346,10 +427,14 @@ const file_causeway_admin_v1_admin_proto_rawDesc = "" +
 	"\apending\x18\x05 \x01(\x04R\apending\"*\n" +
 	"\x10ConfigureRequest\x12\x16\n" +
 	"\x06config\x18\x01 \x01(\fR\x06config\"\x13\n" +
-	"\x11ConfigureResponse2\xb5\x01\n" +
+	"\x11ConfigureResponse\"\x0f\n" +
+	"\rRecallRequest\"(\n" +
+	"\x0eRecallResponse\x12\x16\n" +
+	"\x06config\x18\x01 \x01(\fR\x06config2\x84\x02\n" +
 	"\fAdminService\x12M\n" +
 	"\x06Status\x12 .causeway.admin.v1.StatusRequest\x1a!.causeway.admin.v1.StatusResponse\x12V\n" +
-	"\tConfigure\x12#.causeway.admin.v1.ConfigureRequest\x1a$.causeway.admin.v1.ConfigureResponseB7Z5github.com/causeway-kv/causeway/runtime/admin/adminpbb\x06proto3"
+	"\tConfigure\x12#.causeway.admin.v1.ConfigureRequest\x1a$.causeway.admin.v1.ConfigureResponse\x12M\n" +
+	"\x06Recall\x12 .causeway.admin.v1.RecallRequest\x1a!.causeway.admin.v1.RecallResponseB7Z5github.com/causeway-kv/causeway/runtime/admin/adminpbb\x06proto3"
 
 var (
 	file_causeway_admin_v1_admin_proto_rawDescOnce sync.Once
@@ -363,22 +448,26 @@ func file_causeway_admin_v1_admin_proto_rawDescGZIP() []byte {
 	return file_causeway_admin_v1_admin_proto_rawDescData
 }
 
-var file_causeway_admin_v1_admin_proto_msgTypes = make([]protoimpl.MessageInfo, 5)
+var file_causeway_admin_v1_admin_proto_msgTypes = make([]protoimpl.MessageInfo, 7)
 var file_causeway_admin_v1_admin_proto_goTypes = []any{
 	(*StatusRequest)(nil),     // 0: causeway.admin.v1.StatusRequest
 	(*StatusResponse)(nil),    // 1: causeway.admin.v1.StatusResponse
 	(*Link)(nil),              // 2: causeway.admin.v1.Link
 	(*ConfigureRequest)(nil),  // 3: causeway.admin.v1.ConfigureRequest
 	(*ConfigureResponse)(nil), // 4: causeway.admin.v1.ConfigureResponse
+	(*RecallRequest)(nil),     // 5: causeway.admin.v1.RecallRequest
+	(*RecallResponse)(nil),    // 6: causeway.admin.v1.RecallResponse
 }
 var file_causeway_admin_v1_admin_proto_depIdxs = []int32{
 	2, // 0: causeway.admin.v1.StatusResponse.links:type_name -> causeway.admin.v1.Link
 	0, // 1: causeway.admin.v1.AdminService.Status:input_type -> causeway.admin.v1.StatusRequest
 	3, // 2: causeway.admin.v1.AdminService.Configure:input_type -> causeway.admin.v1.ConfigureRequest
-	1, // 3: causeway.admin.v1.AdminService.Status:output_type -> causeway.admin.v1.StatusResponse
-	4, // 4: causeway.admin.v1.AdminService.Configure:output_type -> causeway.admin.v1.ConfigureResponse
-	3, // [3:5] is the sub-list for method output_type
-	1, // [1:3] is the sub-list for method input_type
+	5, // 3: causeway.admin.v1.AdminService.Recall:input_type -> causeway.admin.v1.RecallRequest
+	1, // 4: causeway.admin.v1.AdminService.Status:output_type -> causeway.admin.v1.StatusResponse
+	4, // 5: causeway.admin.v1.AdminService.Configure:output_type -> causeway.admin.v1.ConfigureResponse
+	6, // 6: causeway.admin.v1.AdminService.Recall:output_type -> causeway.admin.v1.RecallResponse
+	4, // [4:7] is the sub-list for method output_type
+	1, // [1:4] is the sub-list for method input_type
 	1, // [1:1] is the sub-list for extension type_name
 	1, // [1:1] is the sub-list for extension extendee
 	0, // [0:1] is the sub-list for field type_name
@@ -395,7 +484,7 @@ func file_causeway_admin_v1_admin_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_causeway_admin_v1_admin_proto_rawDesc), len(file_causeway_admin_v1_admin_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   5,
+			NumMessages:   7,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -221,16 +221,19 @@ func (*LinkResponse_Refusal) isLinkResponse_Kind() {}
 type Hello struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
 	// The range of protocol versions that the caller speaks.
-	OldestVersion   uint32 `protobuf:"varint,1,opt,name=oldest_version,json=oldestVersion,proto3" json:"oldest_version,omitempty"`
-	NewestVersion   uint32 `protobuf:"varint,2,opt,name=newest_version,json=newestVersion,proto3" json:"newest_version,omitempty"`
-	Store           string `protobuf:"bytes,3,opt,name=store,proto3" json:"store,omitempty"`
-	From            string `protobuf:"bytes,4,opt,name=from,proto3" json:"from,omitempty"`
-	To              string `protobuf:"bytes,5,opt,name=to,proto3" json:"to,omitempty"`
+	OldestVersion uint32 `protobuf:"varint,1,opt,name=oldest_version,json=oldestVersion,proto3" json:"oldest_version,omitempty"`
+	NewestVersion uint32 `protobuf:"varint,2,opt,name=newest_version,json=newestVersion,proto3" json:"newest_version,omitempty"`
+	Store         string `protobuf:"bytes,3,opt,name=store,proto3" json:"store,omitempty"`
+	From          string `protobuf:"bytes,4,opt,name=from,proto3" json:"from,omitempty"`
+	To            string `protobuf:"bytes,5,opt,name=to,proto3" json:"to,omitempty"`
+	// The caller has switched to this epoch, so the callee does too.
 	Epoch           uint64 `protobuf:"varint,6,opt,name=epoch,proto3" json:"epoch,omitempty"`
 	LayoutDigest    string `protobuf:"bytes,7,opt,name=layout_digest,json=layoutDigest,proto3" json:"layout_digest,omitempty"`
 	FromIncarnation uint64 `protobuf:"fixed64,8,opt,name=from_incarnation,json=fromIncarnation,proto3" json:"from_incarnation,omitempty"`
-	// The incarnation in which the caller first met the callee, or zero.
+	// The incarnation that the caller knows the callee by, or zero.
 	ToIncarnation uint64 `protobuf:"fixed64,9,opt,name=to_incarnation,json=toIncarnation,proto3" json:"to_incarnation,omitempty"`
+	FromTenure    uint64 `protobuf:"varint,10,opt,name=from_tenure,json=fromTenure,proto3" json:"from_tenure,omitempty"`
+	ToTenure      uint64 `protobuf:"varint,11,opt,name=to_tenure,json=toTenure,proto3" json:"to_tenure,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -324,6 +327,20 @@ func (x *Hello) GetFromIncarnation() uint64 {
 func (x *Hello) GetToIncarnation() uint64 {
 	if x != nil {
 		return x.ToIncarnation
+	}
+	return 0
+}
+
+func (x *Hello) GetFromTenure() uint64 {
+	if x != nil {
+		return x.FromTenure
+	}
+	return 0
+}
+
+func (x *Hello) GetToTenure() uint64 {
+	if x != nil {
+		return x.ToTenure
 	}
 	return 0
 }
@@ -473,7 +490,9 @@ type Batch struct {
 	state   protoimpl.MessageState `protogen:"open.v1"`
 	Updates []*Update              `protobuf:"bytes,1,rep,name=updates,proto3" json:"updates,omitempty"`
 	// The caller's updates on this link are, up to this clock, on the disks of all their other holders.
-	Stable        uint64 `protobuf:"fixed64,2,opt,name=stable,proto3" json:"stable,omitempty"`
+	Stable uint64 `protobuf:"fixed64,2,opt,name=stable,proto3" json:"stable,omitempty"`
+	// The caller has switched to the next epoch, and no update follows these.
+	Seal          bool `protobuf:"varint,3,opt,name=seal,proto3" json:"seal,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -522,6 +541,13 @@ func (x *Batch) GetStable() uint64 {
 	return 0
 }
 
+func (x *Batch) GetSeal() bool {
+	if x != nil {
+		return x.Seal
+	}
+	return false
+}
+
 type Update struct {
 	state    protoimpl.MessageState `protogen:"open.v1"`
 	Register string                 `protobuf:"bytes,1,opt,name=register,proto3" json:"register,omitempty"`
@@ -532,9 +558,13 @@ type Update struct {
 	ClockStep uint64 `protobuf:"varint,5,opt,name=clock_step,json=clockStep,proto3" json:"clock_step,omitempty"`
 	// Two numbers for each counter that grew since the update before it on this stream: how many of
 	// Welcome.counters to skip, and by how much the counter grew.
-	Changes       []uint64 `protobuf:"varint,6,rep,packed,name=changes,proto3" json:"changes,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	Changes []uint64 `protobuf:"varint,6,rep,packed,name=changes,proto3" json:"changes,omitempty"`
+	Marker  bool     `protobuf:"varint,7,opt,name=marker,proto3" json:"marker,omitempty"`
+	// The version of a write that is put back, or of a key that is copied.
+	OriginalClock  uint64 `protobuf:"fixed64,8,opt,name=original_clock,json=originalClock,proto3" json:"original_clock,omitempty"`
+	OriginalWriter string `protobuf:"bytes,9,opt,name=original_writer,json=originalWriter,proto3" json:"original_writer,omitempty"`
+	unknownFields  protoimpl.UnknownFields
+	sizeCache      protoimpl.SizeCache
 }
 
 func (x *Update) Reset() {
@@ -609,11 +639,32 @@ func (x *Update) GetChanges() []uint64 {
 	return nil
 }
 
+func (x *Update) GetMarker() bool {
+	if x != nil {
+		return x.Marker
+	}
+	return false
+}
+
+func (x *Update) GetOriginalClock() uint64 {
+	if x != nil {
+		return x.OriginalClock
+	}
+	return 0
+}
+
+func (x *Update) GetOriginalWriter() string {
+	if x != nil {
+		return x.OriginalWriter
+	}
+	return ""
+}
+
 type Refusal struct {
 	state  protoimpl.MessageState `protogen:"open.v1"`
 	Reason string                 `protobuf:"bytes,1,opt,name=reason,proto3" json:"reason,omitempty"`
-	// The refused replica has lost data that it once had, and must stop serving.
-	Fence         bool `protobuf:"varint,2,opt,name=fence,proto3" json:"fence,omitempty"`
+	// If set, the refused replica must stop serving: "Replaced", "Older" or "Evicted".
+	Fence         string `protobuf:"bytes,2,opt,name=fence,proto3" json:"fence,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -655,11 +706,256 @@ func (x *Refusal) GetReason() string {
 	return ""
 }
 
-func (x *Refusal) GetFence() bool {
+func (x *Refusal) GetFence() string {
 	if x != nil {
 		return x.Fence
 	}
+	return ""
+}
+
+type ForwardRequest struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Its epoch is the latest with a loss.
+	Hello         *Hello `protobuf:"bytes,1,opt,name=hello,proto3" json:"hello,omitempty"`
+	Lost          string `protobuf:"bytes,2,opt,name=lost,proto3" json:"lost,omitempty"`
+	Epoch         uint64 `protobuf:"varint,3,opt,name=epoch,proto3" json:"epoch,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ForwardRequest) Reset() {
+	*x = ForwardRequest{}
+	mi := &file_causeway_peer_v1_peer_proto_msgTypes[8]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ForwardRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ForwardRequest) ProtoMessage() {}
+
+func (x *ForwardRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_causeway_peer_v1_peer_proto_msgTypes[8]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ForwardRequest.ProtoReflect.Descriptor instead.
+func (*ForwardRequest) Descriptor() ([]byte, []int) {
+	return file_causeway_peer_v1_peer_proto_rawDescGZIP(), []int{8}
+}
+
+func (x *ForwardRequest) GetHello() *Hello {
+	if x != nil {
+		return x.Hello
+	}
+	return nil
+}
+
+func (x *ForwardRequest) GetLost() string {
+	if x != nil {
+		return x.Lost
+	}
+	return ""
+}
+
+func (x *ForwardRequest) GetEpoch() uint64 {
+	if x != nil {
+		return x.Epoch
+	}
+	return 0
+}
+
+type ForwardResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Here clock_step is the whole clock, and there are no changes.
+	Updates       []*Update `protobuf:"bytes,1,rep,name=updates,proto3" json:"updates,omitempty"`
+	Last          bool      `protobuf:"varint,2,opt,name=last,proto3" json:"last,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *ForwardResponse) Reset() {
+	*x = ForwardResponse{}
+	mi := &file_causeway_peer_v1_peer_proto_msgTypes[9]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *ForwardResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*ForwardResponse) ProtoMessage() {}
+
+func (x *ForwardResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_causeway_peer_v1_peer_proto_msgTypes[9]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use ForwardResponse.ProtoReflect.Descriptor instead.
+func (*ForwardResponse) Descriptor() ([]byte, []int) {
+	return file_causeway_peer_v1_peer_proto_rawDescGZIP(), []int{9}
+}
+
+func (x *ForwardResponse) GetUpdates() []*Update {
+	if x != nil {
+		return x.Updates
+	}
+	return nil
+}
+
+func (x *ForwardResponse) GetLast() bool {
+	if x != nil {
+		return x.Last
+	}
 	return false
+}
+
+type CopyRequest struct {
+	state    protoimpl.MessageState `protogen:"open.v1"`
+	Hello    *Hello                 `protobuf:"bytes,1,opt,name=hello,proto3" json:"hello,omitempty"`
+	Register string                 `protobuf:"bytes,2,opt,name=register,proto3" json:"register,omitempty"`
+	// The epoch in which the caller became a learner of it.
+	Since uint64 `protobuf:"varint,3,opt,name=since,proto3" json:"since,omitempty"`
+	// The least key to send.
+	From          []byte `protobuf:"bytes,4,opt,name=from,proto3" json:"from,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *CopyRequest) Reset() {
+	*x = CopyRequest{}
+	mi := &file_causeway_peer_v1_peer_proto_msgTypes[10]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *CopyRequest) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*CopyRequest) ProtoMessage() {}
+
+func (x *CopyRequest) ProtoReflect() protoreflect.Message {
+	mi := &file_causeway_peer_v1_peer_proto_msgTypes[10]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use CopyRequest.ProtoReflect.Descriptor instead.
+func (*CopyRequest) Descriptor() ([]byte, []int) {
+	return file_causeway_peer_v1_peer_proto_rawDescGZIP(), []int{10}
+}
+
+func (x *CopyRequest) GetHello() *Hello {
+	if x != nil {
+		return x.Hello
+	}
+	return nil
+}
+
+func (x *CopyRequest) GetRegister() string {
+	if x != nil {
+		return x.Register
+	}
+	return ""
+}
+
+func (x *CopyRequest) GetSince() uint64 {
+	if x != nil {
+		return x.Since
+	}
+	return 0
+}
+
+func (x *CopyRequest) GetFrom() []byte {
+	if x != nil {
+		return x.From
+	}
+	return nil
+}
+
+type CopyResponse struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Keys  []*Update              `protobuf:"bytes,1,rep,name=keys,proto3" json:"keys,omitempty"`
+	// Set in the last message.
+	MarkerEpoch   uint64 `protobuf:"varint,2,opt,name=marker_epoch,json=markerEpoch,proto3" json:"marker_epoch,omitempty"`
+	MarkerClock   uint64 `protobuf:"fixed64,3,opt,name=marker_clock,json=markerClock,proto3" json:"marker_clock,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *CopyResponse) Reset() {
+	*x = CopyResponse{}
+	mi := &file_causeway_peer_v1_peer_proto_msgTypes[11]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *CopyResponse) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*CopyResponse) ProtoMessage() {}
+
+func (x *CopyResponse) ProtoReflect() protoreflect.Message {
+	mi := &file_causeway_peer_v1_peer_proto_msgTypes[11]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use CopyResponse.ProtoReflect.Descriptor instead.
+func (*CopyResponse) Descriptor() ([]byte, []int) {
+	return file_causeway_peer_v1_peer_proto_rawDescGZIP(), []int{11}
+}
+
+func (x *CopyResponse) GetKeys() []*Update {
+	if x != nil {
+		return x.Keys
+	}
+	return nil
+}
+
+func (x *CopyResponse) GetMarkerEpoch() uint64 {
+	if x != nil {
+		return x.MarkerEpoch
+	}
+	return 0
+}
+
+func (x *CopyResponse) GetMarkerClock() uint64 {
+	if x != nil {
+		return x.MarkerClock
+	}
+	return 0
 }
 
 var File_causeway_peer_v1_peer_proto protoreflect.FileDescriptor
@@ -676,7 +972,7 @@ const file_causeway_peer_v1_peer_proto_rawDesc = "" +
 	"\awelcome\x18\x01 \x01(\v2\x19.causeway.peer.v1.WelcomeH\x00R\awelcome\x12@\n" +
 	"\facknowledged\x18\x02 \x01(\v2\x1a.causeway.peer.v1.PositionH\x00R\facknowledged\x125\n" +
 	"\arefusal\x18\x03 \x01(\v2\x19.causeway.peer.v1.RefusalH\x00R\arefusalB\x06\n" +
-	"\x04kind\"\x9c\x02\n" +
+	"\x04kind\"\xda\x02\n" +
 	"\x05Hello\x12%\n" +
 	"\x0eoldest_version\x18\x01 \x01(\rR\roldestVersion\x12%\n" +
 	"\x0enewest_version\x18\x02 \x01(\rR\rnewestVersion\x12\x14\n" +
@@ -686,7 +982,11 @@ const file_causeway_peer_v1_peer_proto_rawDesc = "" +
 	"\x05epoch\x18\x06 \x01(\x04R\x05epoch\x12#\n" +
 	"\rlayout_digest\x18\a \x01(\tR\flayoutDigest\x12)\n" +
 	"\x10from_incarnation\x18\b \x01(\x06R\x0ffromIncarnation\x12%\n" +
-	"\x0eto_incarnation\x18\t \x01(\x06R\rtoIncarnation\"\xaf\x01\n" +
+	"\x0eto_incarnation\x18\t \x01(\x06R\rtoIncarnation\x12\x1f\n" +
+	"\vfrom_tenure\x18\n" +
+	" \x01(\x04R\n" +
+	"fromTenure\x12\x1b\n" +
+	"\tto_tenure\x18\v \x01(\x04R\btoTenure\"\xaf\x01\n" +
 	"\aWelcome\x12\x18\n" +
 	"\aversion\x18\x01 \x01(\rR\aversion\x12 \n" +
 	"\vincarnation\x18\x02 \x01(\x06R\vincarnation\x124\n" +
@@ -696,10 +996,11 @@ const file_causeway_peer_v1_peer_proto_rawDesc = "" +
 	"\bPosition\x12\x14\n" +
 	"\x05count\x18\x01 \x01(\x04R\x05count\x12\x14\n" +
 	"\x05clock\x18\x02 \x01(\x06R\x05clock\x12\x10\n" +
-	"\x03sum\x18\x03 \x01(\aR\x03sum\"S\n" +
+	"\x03sum\x18\x03 \x01(\aR\x03sum\"g\n" +
 	"\x05Batch\x122\n" +
 	"\aupdates\x18\x01 \x03(\v2\x18.causeway.peer.v1.UpdateR\aupdates\x12\x16\n" +
-	"\x06stable\x18\x02 \x01(\x06R\x06stable\"\x9d\x01\n" +
+	"\x06stable\x18\x02 \x01(\x06R\x06stable\x12\x12\n" +
+	"\x04seal\x18\x03 \x01(\bR\x04seal\"\x85\x02\n" +
 	"\x06Update\x12\x1a\n" +
 	"\bregister\x18\x01 \x01(\tR\bregister\x12\x10\n" +
 	"\x03key\x18\x02 \x01(\fR\x03key\x12\x14\n" +
@@ -707,12 +1008,33 @@ const file_causeway_peer_v1_peer_proto_rawDesc = "" +
 	"\x06delete\x18\x04 \x01(\bR\x06delete\x12\x1d\n" +
 	"\n" +
 	"clock_step\x18\x05 \x01(\x04R\tclockStep\x12\x18\n" +
-	"\achanges\x18\x06 \x03(\x04R\achanges\"7\n" +
+	"\achanges\x18\x06 \x03(\x04R\achanges\x12\x16\n" +
+	"\x06marker\x18\a \x01(\bR\x06marker\x12%\n" +
+	"\x0eoriginal_clock\x18\b \x01(\x06R\roriginalClock\x12'\n" +
+	"\x0foriginal_writer\x18\t \x01(\tR\x0eoriginalWriter\"7\n" +
 	"\aRefusal\x12\x16\n" +
 	"\x06reason\x18\x01 \x01(\tR\x06reason\x12\x14\n" +
-	"\x05fence\x18\x02 \x01(\bR\x05fence2X\n" +
+	"\x05fence\x18\x02 \x01(\tR\x05fence\"i\n" +
+	"\x0eForwardRequest\x12-\n" +
+	"\x05hello\x18\x01 \x01(\v2\x17.causeway.peer.v1.HelloR\x05hello\x12\x12\n" +
+	"\x04lost\x18\x02 \x01(\tR\x04lost\x12\x14\n" +
+	"\x05epoch\x18\x03 \x01(\x04R\x05epoch\"Y\n" +
+	"\x0fForwardResponse\x122\n" +
+	"\aupdates\x18\x01 \x03(\v2\x18.causeway.peer.v1.UpdateR\aupdates\x12\x12\n" +
+	"\x04last\x18\x02 \x01(\bR\x04last\"\x82\x01\n" +
+	"\vCopyRequest\x12-\n" +
+	"\x05hello\x18\x01 \x01(\v2\x17.causeway.peer.v1.HelloR\x05hello\x12\x1a\n" +
+	"\bregister\x18\x02 \x01(\tR\bregister\x12\x14\n" +
+	"\x05since\x18\x03 \x01(\x04R\x05since\x12\x12\n" +
+	"\x04from\x18\x04 \x01(\fR\x04from\"\x82\x01\n" +
+	"\fCopyResponse\x12,\n" +
+	"\x04keys\x18\x01 \x03(\v2\x18.causeway.peer.v1.UpdateR\x04keys\x12!\n" +
+	"\fmarker_epoch\x18\x02 \x01(\x04R\vmarkerEpoch\x12!\n" +
+	"\fmarker_clock\x18\x03 \x01(\x06R\vmarkerClock2\xf3\x01\n" +
 	"\vPeerService\x12I\n" +
-	"\x04Link\x12\x1d.causeway.peer.v1.LinkRequest\x1a\x1e.causeway.peer.v1.LinkResponse(\x010\x01B5Z3github.com/causeway-kv/causeway/runtime/peer/peerpbb\x06proto3"
+	"\x04Link\x12\x1d.causeway.peer.v1.LinkRequest\x1a\x1e.causeway.peer.v1.LinkResponse(\x010\x01\x12P\n" +
+	"\aForward\x12 .causeway.peer.v1.ForwardRequest\x1a!.causeway.peer.v1.ForwardResponse0\x01\x12G\n" +
+	"\x04Copy\x12\x1d.causeway.peer.v1.CopyRequest\x1a\x1e.causeway.peer.v1.CopyResponse0\x01B5Z3github.com/causeway-kv/causeway/runtime/peer/peerpbb\x06proto3"
 
 var (
 	file_causeway_peer_v1_peer_proto_rawDescOnce sync.Once
@@ -726,33 +1048,45 @@ func file_causeway_peer_v1_peer_proto_rawDescGZIP() []byte {
 	return file_causeway_peer_v1_peer_proto_rawDescData
 }
 
-var file_causeway_peer_v1_peer_proto_msgTypes = make([]protoimpl.MessageInfo, 8)
+var file_causeway_peer_v1_peer_proto_msgTypes = make([]protoimpl.MessageInfo, 12)
 var file_causeway_peer_v1_peer_proto_goTypes = []any{
-	(*LinkRequest)(nil),  // 0: causeway.peer.v1.LinkRequest
-	(*LinkResponse)(nil), // 1: causeway.peer.v1.LinkResponse
-	(*Hello)(nil),        // 2: causeway.peer.v1.Hello
-	(*Welcome)(nil),      // 3: causeway.peer.v1.Welcome
-	(*Position)(nil),     // 4: causeway.peer.v1.Position
-	(*Batch)(nil),        // 5: causeway.peer.v1.Batch
-	(*Update)(nil),       // 6: causeway.peer.v1.Update
-	(*Refusal)(nil),      // 7: causeway.peer.v1.Refusal
+	(*LinkRequest)(nil),     // 0: causeway.peer.v1.LinkRequest
+	(*LinkResponse)(nil),    // 1: causeway.peer.v1.LinkResponse
+	(*Hello)(nil),           // 2: causeway.peer.v1.Hello
+	(*Welcome)(nil),         // 3: causeway.peer.v1.Welcome
+	(*Position)(nil),        // 4: causeway.peer.v1.Position
+	(*Batch)(nil),           // 5: causeway.peer.v1.Batch
+	(*Update)(nil),          // 6: causeway.peer.v1.Update
+	(*Refusal)(nil),         // 7: causeway.peer.v1.Refusal
+	(*ForwardRequest)(nil),  // 8: causeway.peer.v1.ForwardRequest
+	(*ForwardResponse)(nil), // 9: causeway.peer.v1.ForwardResponse
+	(*CopyRequest)(nil),     // 10: causeway.peer.v1.CopyRequest
+	(*CopyResponse)(nil),    // 11: causeway.peer.v1.CopyResponse
 }
 var file_causeway_peer_v1_peer_proto_depIdxs = []int32{
-	2, // 0: causeway.peer.v1.LinkRequest.hello:type_name -> causeway.peer.v1.Hello
-	5, // 1: causeway.peer.v1.LinkRequest.batch:type_name -> causeway.peer.v1.Batch
-	7, // 2: causeway.peer.v1.LinkRequest.refusal:type_name -> causeway.peer.v1.Refusal
-	3, // 3: causeway.peer.v1.LinkResponse.welcome:type_name -> causeway.peer.v1.Welcome
-	4, // 4: causeway.peer.v1.LinkResponse.acknowledged:type_name -> causeway.peer.v1.Position
-	7, // 5: causeway.peer.v1.LinkResponse.refusal:type_name -> causeway.peer.v1.Refusal
-	4, // 6: causeway.peer.v1.Welcome.applied:type_name -> causeway.peer.v1.Position
-	6, // 7: causeway.peer.v1.Batch.updates:type_name -> causeway.peer.v1.Update
-	0, // 8: causeway.peer.v1.PeerService.Link:input_type -> causeway.peer.v1.LinkRequest
-	1, // 9: causeway.peer.v1.PeerService.Link:output_type -> causeway.peer.v1.LinkResponse
-	9, // [9:10] is the sub-list for method output_type
-	8, // [8:9] is the sub-list for method input_type
-	8, // [8:8] is the sub-list for extension type_name
-	8, // [8:8] is the sub-list for extension extendee
-	0, // [0:8] is the sub-list for field type_name
+	2,  // 0: causeway.peer.v1.LinkRequest.hello:type_name -> causeway.peer.v1.Hello
+	5,  // 1: causeway.peer.v1.LinkRequest.batch:type_name -> causeway.peer.v1.Batch
+	7,  // 2: causeway.peer.v1.LinkRequest.refusal:type_name -> causeway.peer.v1.Refusal
+	3,  // 3: causeway.peer.v1.LinkResponse.welcome:type_name -> causeway.peer.v1.Welcome
+	4,  // 4: causeway.peer.v1.LinkResponse.acknowledged:type_name -> causeway.peer.v1.Position
+	7,  // 5: causeway.peer.v1.LinkResponse.refusal:type_name -> causeway.peer.v1.Refusal
+	4,  // 6: causeway.peer.v1.Welcome.applied:type_name -> causeway.peer.v1.Position
+	6,  // 7: causeway.peer.v1.Batch.updates:type_name -> causeway.peer.v1.Update
+	2,  // 8: causeway.peer.v1.ForwardRequest.hello:type_name -> causeway.peer.v1.Hello
+	6,  // 9: causeway.peer.v1.ForwardResponse.updates:type_name -> causeway.peer.v1.Update
+	2,  // 10: causeway.peer.v1.CopyRequest.hello:type_name -> causeway.peer.v1.Hello
+	6,  // 11: causeway.peer.v1.CopyResponse.keys:type_name -> causeway.peer.v1.Update
+	0,  // 12: causeway.peer.v1.PeerService.Link:input_type -> causeway.peer.v1.LinkRequest
+	8,  // 13: causeway.peer.v1.PeerService.Forward:input_type -> causeway.peer.v1.ForwardRequest
+	10, // 14: causeway.peer.v1.PeerService.Copy:input_type -> causeway.peer.v1.CopyRequest
+	1,  // 15: causeway.peer.v1.PeerService.Link:output_type -> causeway.peer.v1.LinkResponse
+	9,  // 16: causeway.peer.v1.PeerService.Forward:output_type -> causeway.peer.v1.ForwardResponse
+	11, // 17: causeway.peer.v1.PeerService.Copy:output_type -> causeway.peer.v1.CopyResponse
+	15, // [15:18] is the sub-list for method output_type
+	12, // [12:15] is the sub-list for method input_type
+	12, // [12:12] is the sub-list for extension type_name
+	12, // [12:12] is the sub-list for extension extendee
+	0,  // [0:12] is the sub-list for field type_name
 }
 
 func init() { file_causeway_peer_v1_peer_proto_init() }
@@ -776,7 +1110,7 @@ func file_causeway_peer_v1_peer_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_causeway_peer_v1_peer_proto_rawDesc), len(file_causeway_peer_v1_peer_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   8,
+			NumMessages:   12,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -19,16 +19,22 @@ import (
 const _ = grpc.SupportPackageIsVersion9
 
 const (
-	PeerService_Link_FullMethodName = "/causeway.peer.v1.PeerService/Link"
+	PeerService_Link_FullMethodName    = "/causeway.peer.v1.PeerService/Link"
+	PeerService_Forward_FullMethodName = "/causeway.peer.v1.PeerService/Forward"
+	PeerService_Copy_FullMethodName    = "/causeway.peer.v1.PeerService/Copy"
 )
 
 // PeerServiceClient is the client API for PeerService service.
 //
 // For semantics around ctx use and closing/ending streaming RPCs, please refer to https://pkg.go.dev/google.golang.org/grpc/?tab=doc#ClientConn.NewStream.
 type PeerServiceClient interface {
-	// Link carries the caller's updates one way and acknowledgements the other. The caller opens with
-	// Hello and is answered with Welcome. Either side may end the link with a Refusal.
+	// Link carries the caller's updates of one epoch one way, and acknowledgements the other. The caller
+	// opens with Hello and is answered with Welcome. Either side may end the link with a Refusal.
 	Link(ctx context.Context, opts ...grpc.CallOption) (grpc.BidiStreamingClient[LinkRequest, LinkResponse], error)
+	// Forward returns the updates of a lost replica that the callee has and the caller should have.
+	Forward(ctx context.Context, in *ForwardRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[ForwardResponse], error)
+	// Copy returns a register's keys and tombstones in order, then the marker that follows them.
+	Copy(ctx context.Context, in *CopyRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[CopyResponse], error)
 }
 
 type peerServiceClient struct {
@@ -52,13 +58,55 @@ func (c *peerServiceClient) Link(ctx context.Context, opts ...grpc.CallOption) (
 // This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
 type PeerService_LinkClient = grpc.BidiStreamingClient[LinkRequest, LinkResponse]
 
+func (c *peerServiceClient) Forward(ctx context.Context, in *ForwardRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[ForwardResponse], error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	stream, err := c.cc.NewStream(ctx, &PeerService_ServiceDesc.Streams[1], PeerService_Forward_FullMethodName, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	x := &grpc.GenericClientStream[ForwardRequest, ForwardResponse]{ClientStream: stream}
+	if err := x.ClientStream.SendMsg(in); err != nil {
+		return nil, err
+	}
+	if err := x.ClientStream.CloseSend(); err != nil {
+		return nil, err
+	}
+	return x, nil
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type PeerService_ForwardClient = grpc.ServerStreamingClient[ForwardResponse]
+
+func (c *peerServiceClient) Copy(ctx context.Context, in *CopyRequest, opts ...grpc.CallOption) (grpc.ServerStreamingClient[CopyResponse], error) {
+	cOpts := append([]grpc.CallOption{grpc.StaticMethod()}, opts...)
+	stream, err := c.cc.NewStream(ctx, &PeerService_ServiceDesc.Streams[2], PeerService_Copy_FullMethodName, cOpts...)
+	if err != nil {
+		return nil, err
+	}
+	x := &grpc.GenericClientStream[CopyRequest, CopyResponse]{ClientStream: stream}
+	if err := x.ClientStream.SendMsg(in); err != nil {
+		return nil, err
+	}
+	if err := x.ClientStream.CloseSend(); err != nil {
+		return nil, err
+	}
+	return x, nil
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type PeerService_CopyClient = grpc.ServerStreamingClient[CopyResponse]
+
 // PeerServiceServer is the server API for PeerService service.
 // All implementations must embed UnimplementedPeerServiceServer
 // for forward compatibility.
 type PeerServiceServer interface {
-	// Link carries the caller's updates one way and acknowledgements the other. The caller opens with
-	// Hello and is answered with Welcome. Either side may end the link with a Refusal.
+	// Link carries the caller's updates of one epoch one way, and acknowledgements the other. The caller
+	// opens with Hello and is answered with Welcome. Either side may end the link with a Refusal.
 	Link(grpc.BidiStreamingServer[LinkRequest, LinkResponse]) error
+	// Forward returns the updates of a lost replica that the callee has and the caller should have.
+	Forward(*ForwardRequest, grpc.ServerStreamingServer[ForwardResponse]) error
+	// Copy returns a register's keys and tombstones in order, then the marker that follows them.
+	Copy(*CopyRequest, grpc.ServerStreamingServer[CopyResponse]) error
 	mustEmbedUnimplementedPeerServiceServer()
 }
 
@@ -71,6 +119,12 @@ type UnimplementedPeerServiceServer struct{}
 
 func (UnimplementedPeerServiceServer) Link(grpc.BidiStreamingServer[LinkRequest, LinkResponse]) error {
 	return status.Error(codes.Unimplemented, "method Link not implemented")
+}
+func (UnimplementedPeerServiceServer) Forward(*ForwardRequest, grpc.ServerStreamingServer[ForwardResponse]) error {
+	return status.Error(codes.Unimplemented, "method Forward not implemented")
+}
+func (UnimplementedPeerServiceServer) Copy(*CopyRequest, grpc.ServerStreamingServer[CopyResponse]) error {
+	return status.Error(codes.Unimplemented, "method Copy not implemented")
 }
 func (UnimplementedPeerServiceServer) mustEmbedUnimplementedPeerServiceServer() {}
 func (UnimplementedPeerServiceServer) testEmbeddedByValue()                     {}
@@ -100,6 +154,28 @@ func _PeerService_Link_Handler(srv interface{}, stream grpc.ServerStream) error 
 // This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
 type PeerService_LinkServer = grpc.BidiStreamingServer[LinkRequest, LinkResponse]
 
+func _PeerService_Forward_Handler(srv interface{}, stream grpc.ServerStream) error {
+	m := new(ForwardRequest)
+	if err := stream.RecvMsg(m); err != nil {
+		return err
+	}
+	return srv.(PeerServiceServer).Forward(m, &grpc.GenericServerStream[ForwardRequest, ForwardResponse]{ServerStream: stream})
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type PeerService_ForwardServer = grpc.ServerStreamingServer[ForwardResponse]
+
+func _PeerService_Copy_Handler(srv interface{}, stream grpc.ServerStream) error {
+	m := new(CopyRequest)
+	if err := stream.RecvMsg(m); err != nil {
+		return err
+	}
+	return srv.(PeerServiceServer).Copy(m, &grpc.GenericServerStream[CopyRequest, CopyResponse]{ServerStream: stream})
+}
+
+// This type alias is provided for backwards compatibility with existing code that references the prior non-generic stream type by name.
+type PeerService_CopyServer = grpc.ServerStreamingServer[CopyResponse]
+
 // PeerService_ServiceDesc is the grpc.ServiceDesc for PeerService service.
 // It's only intended for direct use with grpc.RegisterService,
 // and not to be introspected or modified (even as a copy)
@@ -113,6 +189,16 @@ var PeerService_ServiceDesc = grpc.ServiceDesc{
 			Handler:       _PeerService_Link_Handler,
 			ServerStreams: true,
 			ClientStreams: true,
+		},
+		{
+			StreamName:    "Forward",
+			Handler:       _PeerService_Forward_Handler,
+			ServerStreams: true,
+		},
+		{
+			StreamName:    "Copy",
+			Handler:       _PeerService_Copy_Handler,
+			ServerStreams: true,
 		},
 	},
 	Metadata: "causeway/peer/v1/peer.proto",

@@ -23,12 +23,14 @@ const (
 
 // Session is the signed part of a token.
 type Session struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Group         string                 `protobuf:"bytes,1,opt,name=group,proto3" json:"group,omitempty"`
-	Epoch         uint64                 `protobuf:"varint,2,opt,name=epoch,proto3" json:"epoch,omitempty"`
-	Clock         uint64                 `protobuf:"fixed64,3,opt,name=clock,proto3" json:"clock,omitempty"`
-	Stamp         []uint64               `protobuf:"varint,4,rep,packed,name=stamp,proto3" json:"stamp,omitempty"`
-	Visits        []*Visit               `protobuf:"bytes,5,rep,name=visits,proto3" json:"visits,omitempty"`
+	state  protoimpl.MessageState `protogen:"open.v1"`
+	Group  string                 `protobuf:"bytes,1,opt,name=group,proto3" json:"group,omitempty"`
+	Epoch  uint64                 `protobuf:"varint,2,opt,name=epoch,proto3" json:"epoch,omitempty"`
+	Clock  uint64                 `protobuf:"fixed64,3,opt,name=clock,proto3" json:"clock,omitempty"`
+	Stamp  []uint64               `protobuf:"varint,4,rep,packed,name=stamp,proto3" json:"stamp,omitempty"`
+	Visits []*Visit               `protobuf:"bytes,5,rep,name=visits,proto3" json:"visits,omitempty"`
+	// One more than the place among visits of the replica that has all of the past, or zero.
+	Issuer        uint32 `protobuf:"varint,6,opt,name=issuer,proto3" json:"issuer,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -98,6 +100,13 @@ func (x *Session) GetVisits() []*Visit {
 	return nil
 }
 
+func (x *Session) GetIssuer() uint32 {
+	if x != nil {
+		return x.Issuer
+	}
+	return 0
+}
+
 // Visit is how far a replica's log had come when it last served the session.
 type Visit struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -163,13 +172,14 @@ var File_causeway_session_v1_session_proto protoreflect.FileDescriptor
 
 const file_causeway_session_v1_session_proto_rawDesc = "" +
 	"\n" +
-	"!causeway/session/v1/session.proto\x12\x13causeway.session.v1\"\x95\x01\n" +
+	"!causeway/session/v1/session.proto\x12\x13causeway.session.v1\"\xad\x01\n" +
 	"\aSession\x12\x14\n" +
 	"\x05group\x18\x01 \x01(\tR\x05group\x12\x14\n" +
 	"\x05epoch\x18\x02 \x01(\x04R\x05epoch\x12\x14\n" +
 	"\x05clock\x18\x03 \x01(\x06R\x05clock\x12\x14\n" +
 	"\x05stamp\x18\x04 \x03(\x04R\x05stamp\x122\n" +
-	"\x06visits\x18\x05 \x03(\v2\x1a.causeway.session.v1.VisitR\x06visits\"Y\n" +
+	"\x06visits\x18\x05 \x03(\v2\x1a.causeway.session.v1.VisitR\x06visits\x12\x16\n" +
+	"\x06issuer\x18\x06 \x01(\rR\x06issuer\"Y\n" +
 	"\x05Visit\x12\x18\n" +
 	"\areplica\x18\x01 \x01(\tR\areplica\x12 \n" +
 	"\vincarnation\x18\x02 \x01(\x06R\vincarnation\x12\x14\n" +

@@ -21,15 +21,64 @@ const (
 	_ = protoimpl.EnforceVersion(protoimpl.MaxVersion - 20)
 )
 
+type Update_Path int32
+
+const (
+	Update_PATH_DIRECT    Update_Path = 0
+	Update_PATH_FORWARDED Update_Path = 1
+	Update_PATH_COPIED    Update_Path = 2
+)
+
+// Enum value maps for Update_Path.
+var (
+	Update_Path_name = map[int32]string{
+		0: "PATH_DIRECT",
+		1: "PATH_FORWARDED",
+		2: "PATH_COPIED",
+	}
+	Update_Path_value = map[string]int32{
+		"PATH_DIRECT":    0,
+		"PATH_FORWARDED": 1,
+		"PATH_COPIED":    2,
+	}
+)
+
+func (x Update_Path) Enum() *Update_Path {
+	p := new(Update_Path)
+	*p = x
+	return p
+}
+
+func (x Update_Path) String() string {
+	return protoimpl.X.EnumStringOf(x.Descriptor(), protoreflect.EnumNumber(x))
+}
+
+func (Update_Path) Descriptor() protoreflect.EnumDescriptor {
+	return file_causeway_storage_v1_storage_proto_enumTypes[0].Descriptor()
+}
+
+func (Update_Path) Type() protoreflect.EnumType {
+	return &file_causeway_storage_v1_storage_proto_enumTypes[0]
+}
+
+func (x Update_Path) Number() protoreflect.EnumNumber {
+	return protoreflect.EnumNumber(x)
+}
+
+// Deprecated: Use Update_Path.Descriptor instead.
+func (Update_Path) EnumDescriptor() ([]byte, []int) {
+	return file_causeway_storage_v1_storage_proto_rawDescGZIP(), []int{5, 0}
+}
+
 // Identity is written once into both files of a data folder.
 type Identity struct {
 	state       protoimpl.MessageState `protogen:"open.v1"`
 	Store       string                 `protobuf:"bytes,1,opt,name=store,proto3" json:"store,omitempty"`
 	Replica     string                 `protobuf:"bytes,2,opt,name=replica,proto3" json:"replica,omitempty"`
 	Incarnation uint64                 `protobuf:"fixed64,3,opt,name=incarnation,proto3" json:"incarnation,omitempty"`
-	// The epoch and layout under which the folder was made.
-	Epoch         uint64 `protobuf:"varint,4,opt,name=epoch,proto3" json:"epoch,omitempty"`
-	LayoutDigest  string `protobuf:"bytes,5,opt,name=layout_digest,json=layoutDigest,proto3" json:"layout_digest,omitempty"`
+	Tenure      uint64                 `protobuf:"varint,4,opt,name=tenure,proto3" json:"tenure,omitempty"`
+	// The oldest epoch that was open when the folder was made.
+	FirstEpoch    uint64 `protobuf:"varint,5,opt,name=first_epoch,json=firstEpoch,proto3" json:"first_epoch,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -85,28 +134,27 @@ func (x *Identity) GetIncarnation() uint64 {
 	return 0
 }
 
-func (x *Identity) GetEpoch() uint64 {
+func (x *Identity) GetTenure() uint64 {
 	if x != nil {
-		return x.Epoch
+		return x.Tenure
 	}
 	return 0
 }
 
-func (x *Identity) GetLayoutDigest() string {
+func (x *Identity) GetFirstEpoch() uint64 {
 	if x != nil {
-		return x.LayoutDigest
+		return x.FirstEpoch
 	}
-	return ""
+	return 0
 }
 
 // Entry is one group commit.
 type Entry struct {
-	state protoimpl.MessageState `protogen:"open.v1"`
-	Epoch uint64                 `protobuf:"varint,1,opt,name=epoch,proto3" json:"epoch,omitempty"`
-	// The replica's clock after the entry. It never falls, so the log can be searched by it.
-	Clock         uint64     `protobuf:"fixed64,2,opt,name=clock,proto3" json:"clock,omitempty"`
-	Meetings      []*Meeting `protobuf:"bytes,3,rep,name=meetings,proto3" json:"meetings,omitempty"`
-	Updates       []*Update  `protobuf:"bytes,4,rep,name=updates,proto3" json:"updates,omitempty"`
+	state    protoimpl.MessageState `protogen:"open.v1"`
+	Standing *Standing              `protobuf:"bytes,1,opt,name=standing,proto3" json:"standing,omitempty"`
+	Updates  []*Update              `protobuf:"bytes,2,rep,name=updates,proto3" json:"updates,omitempty"`
+	// The registers that a switch of epoch took away.
+	Dropped       []string `protobuf:"bytes,3,rep,name=dropped,proto3" json:"dropped,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -141,23 +189,9 @@ func (*Entry) Descriptor() ([]byte, []int) {
 	return file_causeway_storage_v1_storage_proto_rawDescGZIP(), []int{1}
 }
 
-func (x *Entry) GetEpoch() uint64 {
+func (x *Entry) GetStanding() *Standing {
 	if x != nil {
-		return x.Epoch
-	}
-	return 0
-}
-
-func (x *Entry) GetClock() uint64 {
-	if x != nil {
-		return x.Clock
-	}
-	return 0
-}
-
-func (x *Entry) GetMeetings() []*Meeting {
-	if x != nil {
-		return x.Meetings
+		return x.Standing
 	}
 	return nil
 }
@@ -169,17 +203,103 @@ func (x *Entry) GetUpdates() []*Update {
 	return nil
 }
 
+func (x *Entry) GetDropped() []string {
+	if x != nil {
+		return x.Dropped
+	}
+	return nil
+}
+
+// Standing is whole in a checkpoint. In an entry, peers and copies have only what changed.
+type Standing struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// It never falls, so the log can be searched by it.
+	Clock         uint64     `protobuf:"fixed64,1,opt,name=clock,proto3" json:"clock,omitempty"`
+	Epoch         uint64     `protobuf:"varint,2,opt,name=epoch,proto3" json:"epoch,omitempty"`
+	Draining      uint64     `protobuf:"varint,3,opt,name=draining,proto3" json:"draining,omitempty"`
+	Peers         []*Meeting `protobuf:"bytes,4,rep,name=peers,proto3" json:"peers,omitempty"`
+	Copies        []*Copy    `protobuf:"bytes,5,rep,name=copies,proto3" json:"copies,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Standing) Reset() {
+	*x = Standing{}
+	mi := &file_causeway_storage_v1_storage_proto_msgTypes[2]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Standing) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Standing) ProtoMessage() {}
+
+func (x *Standing) ProtoReflect() protoreflect.Message {
+	mi := &file_causeway_storage_v1_storage_proto_msgTypes[2]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Standing.ProtoReflect.Descriptor instead.
+func (*Standing) Descriptor() ([]byte, []int) {
+	return file_causeway_storage_v1_storage_proto_rawDescGZIP(), []int{2}
+}
+
+func (x *Standing) GetClock() uint64 {
+	if x != nil {
+		return x.Clock
+	}
+	return 0
+}
+
+func (x *Standing) GetEpoch() uint64 {
+	if x != nil {
+		return x.Epoch
+	}
+	return 0
+}
+
+func (x *Standing) GetDraining() uint64 {
+	if x != nil {
+		return x.Draining
+	}
+	return 0
+}
+
+func (x *Standing) GetPeers() []*Meeting {
+	if x != nil {
+		return x.Peers
+	}
+	return nil
+}
+
+func (x *Standing) GetCopies() []*Copy {
+	if x != nil {
+		return x.Copies
+	}
+	return nil
+}
+
 type Meeting struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Peer          string                 `protobuf:"bytes,1,opt,name=peer,proto3" json:"peer,omitempty"`
-	Incarnation   uint64                 `protobuf:"fixed64,2,opt,name=incarnation,proto3" json:"incarnation,omitempty"`
+	Tenure        uint64                 `protobuf:"varint,2,opt,name=tenure,proto3" json:"tenure,omitempty"`
+	Incarnation   uint64                 `protobuf:"fixed64,3,opt,name=incarnation,proto3" json:"incarnation,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Meeting) Reset() {
 	*x = Meeting{}
-	mi := &file_causeway_storage_v1_storage_proto_msgTypes[2]
+	mi := &file_causeway_storage_v1_storage_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -191,7 +311,7 @@ func (x *Meeting) String() string {
 func (*Meeting) ProtoMessage() {}
 
 func (x *Meeting) ProtoReflect() protoreflect.Message {
-	mi := &file_causeway_storage_v1_storage_proto_msgTypes[2]
+	mi := &file_causeway_storage_v1_storage_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -204,7 +324,7 @@ func (x *Meeting) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Meeting.ProtoReflect.Descriptor instead.
 func (*Meeting) Descriptor() ([]byte, []int) {
-	return file_causeway_storage_v1_storage_proto_rawDescGZIP(), []int{2}
+	return file_causeway_storage_v1_storage_proto_rawDescGZIP(), []int{3}
 }
 
 func (x *Meeting) GetPeer() string {
@@ -214,11 +334,94 @@ func (x *Meeting) GetPeer() string {
 	return ""
 }
 
+func (x *Meeting) GetTenure() uint64 {
+	if x != nil {
+		return x.Tenure
+	}
+	return 0
+}
+
 func (x *Meeting) GetIncarnation() uint64 {
 	if x != nil {
 		return x.Incarnation
 	}
 	return 0
+}
+
+type Copy struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Register      string                 `protobuf:"bytes,1,opt,name=register,proto3" json:"register,omitempty"`
+	Since         uint64                 `protobuf:"varint,2,opt,name=since,proto3" json:"since,omitempty"`
+	From          []byte                 `protobuf:"bytes,3,opt,name=from,proto3" json:"from,omitempty"`
+	Bytes         uint64                 `protobuf:"varint,4,opt,name=bytes,proto3" json:"bytes,omitempty"`
+	Learned       bool                   `protobuf:"varint,5,opt,name=learned,proto3" json:"learned,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Copy) Reset() {
+	*x = Copy{}
+	mi := &file_causeway_storage_v1_storage_proto_msgTypes[4]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Copy) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Copy) ProtoMessage() {}
+
+func (x *Copy) ProtoReflect() protoreflect.Message {
+	mi := &file_causeway_storage_v1_storage_proto_msgTypes[4]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Copy.ProtoReflect.Descriptor instead.
+func (*Copy) Descriptor() ([]byte, []int) {
+	return file_causeway_storage_v1_storage_proto_rawDescGZIP(), []int{4}
+}
+
+func (x *Copy) GetRegister() string {
+	if x != nil {
+		return x.Register
+	}
+	return ""
+}
+
+func (x *Copy) GetSince() uint64 {
+	if x != nil {
+		return x.Since
+	}
+	return 0
+}
+
+func (x *Copy) GetFrom() []byte {
+	if x != nil {
+		return x.From
+	}
+	return nil
+}
+
+func (x *Copy) GetBytes() uint64 {
+	if x != nil {
+		return x.Bytes
+	}
+	return 0
+}
+
+func (x *Copy) GetLearned() bool {
+	if x != nil {
+		return x.Learned
+	}
+	return false
 }
 
 type Update struct {
@@ -232,15 +435,21 @@ type Update struct {
 	Stamp    []uint64               `protobuf:"varint,7,rep,packed,name=stamp,proto3" json:"stamp,omitempty"`
 	// Pairs of a counter and its running checksum, on the replica's own updates.
 	Sums []uint32 `protobuf:"varint,8,rep,packed,name=sums,proto3" json:"sums,omitempty"`
-	// The key already had a newer version, so the update changed nothing.
-	Superseded    bool `protobuf:"varint,9,opt,name=superseded,proto3" json:"superseded,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	// The update changed no key: it lost to a newer version, or is a marker.
+	Superseded bool        `protobuf:"varint,9,opt,name=superseded,proto3" json:"superseded,omitempty"`
+	Epoch      uint64      `protobuf:"varint,10,opt,name=epoch,proto3" json:"epoch,omitempty"`
+	Path       Update_Path `protobuf:"varint,11,opt,name=path,proto3,enum=causeway.storage.v1.Update_Path" json:"path,omitempty"`
+	Marker     bool        `protobuf:"varint,12,opt,name=marker,proto3" json:"marker,omitempty"`
+	// The version of a write that is put back.
+	OriginalClock  uint64 `protobuf:"fixed64,13,opt,name=original_clock,json=originalClock,proto3" json:"original_clock,omitempty"`
+	OriginalWriter string `protobuf:"bytes,14,opt,name=original_writer,json=originalWriter,proto3" json:"original_writer,omitempty"`
+	unknownFields  protoimpl.UnknownFields
+	sizeCache      protoimpl.SizeCache
 }
 
 func (x *Update) Reset() {
 	*x = Update{}
-	mi := &file_causeway_storage_v1_storage_proto_msgTypes[3]
+	mi := &file_causeway_storage_v1_storage_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -252,7 +461,7 @@ func (x *Update) String() string {
 func (*Update) ProtoMessage() {}
 
 func (x *Update) ProtoReflect() protoreflect.Message {
-	mi := &file_causeway_storage_v1_storage_proto_msgTypes[3]
+	mi := &file_causeway_storage_v1_storage_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -265,7 +474,7 @@ func (x *Update) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Update.ProtoReflect.Descriptor instead.
 func (*Update) Descriptor() ([]byte, []int) {
-	return file_causeway_storage_v1_storage_proto_rawDescGZIP(), []int{3}
+	return file_causeway_storage_v1_storage_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *Update) GetRegister() string {
@@ -331,21 +540,54 @@ func (x *Update) GetSuperseded() bool {
 	return false
 }
 
+func (x *Update) GetEpoch() uint64 {
+	if x != nil {
+		return x.Epoch
+	}
+	return 0
+}
+
+func (x *Update) GetPath() Update_Path {
+	if x != nil {
+		return x.Path
+	}
+	return Update_PATH_DIRECT
+}
+
+func (x *Update) GetMarker() bool {
+	if x != nil {
+		return x.Marker
+	}
+	return false
+}
+
+func (x *Update) GetOriginalClock() uint64 {
+	if x != nil {
+		return x.OriginalClock
+	}
+	return 0
+}
+
+func (x *Update) GetOriginalWriter() string {
+	if x != nil {
+		return x.OriginalWriter
+	}
+	return ""
+}
+
 // Checkpoint is written in the same transaction as the keys that it covers.
 type Checkpoint struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Index         uint64                 `protobuf:"varint,1,opt,name=index,proto3" json:"index,omitempty"`
-	Epoch         uint64                 `protobuf:"varint,2,opt,name=epoch,proto3" json:"epoch,omitempty"`
-	Clock         uint64                 `protobuf:"fixed64,3,opt,name=clock,proto3" json:"clock,omitempty"`
-	Counters      []*Counter             `protobuf:"bytes,4,rep,name=counters,proto3" json:"counters,omitempty"`
-	Peers         []*Meeting             `protobuf:"bytes,5,rep,name=peers,proto3" json:"peers,omitempty"`
+	Standing      *Standing              `protobuf:"bytes,2,opt,name=standing,proto3" json:"standing,omitempty"`
+	Counters      []*Counter             `protobuf:"bytes,3,rep,name=counters,proto3" json:"counters,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Checkpoint) Reset() {
 	*x = Checkpoint{}
-	mi := &file_causeway_storage_v1_storage_proto_msgTypes[4]
+	mi := &file_causeway_storage_v1_storage_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -357,7 +599,7 @@ func (x *Checkpoint) String() string {
 func (*Checkpoint) ProtoMessage() {}
 
 func (x *Checkpoint) ProtoReflect() protoreflect.Message {
-	mi := &file_causeway_storage_v1_storage_proto_msgTypes[4]
+	mi := &file_causeway_storage_v1_storage_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -370,7 +612,7 @@ func (x *Checkpoint) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Checkpoint.ProtoReflect.Descriptor instead.
 func (*Checkpoint) Descriptor() ([]byte, []int) {
-	return file_causeway_storage_v1_storage_proto_rawDescGZIP(), []int{4}
+	return file_causeway_storage_v1_storage_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *Checkpoint) GetIndex() uint64 {
@@ -380,30 +622,16 @@ func (x *Checkpoint) GetIndex() uint64 {
 	return 0
 }
 
-func (x *Checkpoint) GetEpoch() uint64 {
+func (x *Checkpoint) GetStanding() *Standing {
 	if x != nil {
-		return x.Epoch
+		return x.Standing
 	}
-	return 0
-}
-
-func (x *Checkpoint) GetClock() uint64 {
-	if x != nil {
-		return x.Clock
-	}
-	return 0
+	return nil
 }
 
 func (x *Checkpoint) GetCounters() []*Counter {
 	if x != nil {
 		return x.Counters
-	}
-	return nil
-}
-
-func (x *Checkpoint) GetPeers() []*Meeting {
-	if x != nil {
-		return x.Peers
 	}
 	return nil
 }
@@ -414,13 +642,14 @@ type Counter struct {
 	Count         uint64                 `protobuf:"varint,2,opt,name=count,proto3" json:"count,omitempty"`
 	Clock         uint64                 `protobuf:"fixed64,3,opt,name=clock,proto3" json:"clock,omitempty"`
 	Sum           uint32                 `protobuf:"fixed32,4,opt,name=sum,proto3" json:"sum,omitempty"`
+	Epoch         uint64                 `protobuf:"varint,5,opt,name=epoch,proto3" json:"epoch,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Counter) Reset() {
 	*x = Counter{}
-	mi := &file_causeway_storage_v1_storage_proto_msgTypes[5]
+	mi := &file_causeway_storage_v1_storage_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -432,7 +661,7 @@ func (x *Counter) String() string {
 func (*Counter) ProtoMessage() {}
 
 func (x *Counter) ProtoReflect() protoreflect.Message {
-	mi := &file_causeway_storage_v1_storage_proto_msgTypes[5]
+	mi := &file_causeway_storage_v1_storage_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -445,7 +674,7 @@ func (x *Counter) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Counter.ProtoReflect.Descriptor instead.
 func (*Counter) Descriptor() ([]byte, []int) {
-	return file_causeway_storage_v1_storage_proto_rawDescGZIP(), []int{5}
+	return file_causeway_storage_v1_storage_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *Counter) GetId() uint32 {
@@ -476,25 +705,98 @@ func (x *Counter) GetSum() uint32 {
 	return 0
 }
 
+func (x *Counter) GetEpoch() uint64 {
+	if x != nil {
+		return x.Epoch
+	}
+	return 0
+}
+
+// Size is kept for each register, in the transaction that changes its keys.
+type Size struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Keys          uint64                 `protobuf:"varint,1,opt,name=keys,proto3" json:"keys,omitempty"`
+	Bytes         uint64                 `protobuf:"varint,2,opt,name=bytes,proto3" json:"bytes,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Size) Reset() {
+	*x = Size{}
+	mi := &file_causeway_storage_v1_storage_proto_msgTypes[8]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Size) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Size) ProtoMessage() {}
+
+func (x *Size) ProtoReflect() protoreflect.Message {
+	mi := &file_causeway_storage_v1_storage_proto_msgTypes[8]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Size.ProtoReflect.Descriptor instead.
+func (*Size) Descriptor() ([]byte, []int) {
+	return file_causeway_storage_v1_storage_proto_rawDescGZIP(), []int{8}
+}
+
+func (x *Size) GetKeys() uint64 {
+	if x != nil {
+		return x.Keys
+	}
+	return 0
+}
+
+func (x *Size) GetBytes() uint64 {
+	if x != nil {
+		return x.Bytes
+	}
+	return 0
+}
+
 var File_causeway_storage_v1_storage_proto protoreflect.FileDescriptor
 
 const file_causeway_storage_v1_storage_proto_rawDesc = "" +
 	"\n" +
-	"!causeway/storage/v1/storage.proto\x12\x13causeway.storage.v1\"\x97\x01\n" +
+	"!causeway/storage/v1/storage.proto\x12\x13causeway.storage.v1\"\x95\x01\n" +
 	"\bIdentity\x12\x14\n" +
 	"\x05store\x18\x01 \x01(\tR\x05store\x12\x18\n" +
 	"\areplica\x18\x02 \x01(\tR\areplica\x12 \n" +
-	"\vincarnation\x18\x03 \x01(\x06R\vincarnation\x12\x14\n" +
-	"\x05epoch\x18\x04 \x01(\x04R\x05epoch\x12#\n" +
-	"\rlayout_digest\x18\x05 \x01(\tR\flayoutDigest\"\xa4\x01\n" +
-	"\x05Entry\x12\x14\n" +
-	"\x05epoch\x18\x01 \x01(\x04R\x05epoch\x12\x14\n" +
-	"\x05clock\x18\x02 \x01(\x06R\x05clock\x128\n" +
-	"\bmeetings\x18\x03 \x03(\v2\x1c.causeway.storage.v1.MeetingR\bmeetings\x125\n" +
-	"\aupdates\x18\x04 \x03(\v2\x1b.causeway.storage.v1.UpdateR\aupdates\"?\n" +
+	"\vincarnation\x18\x03 \x01(\x06R\vincarnation\x12\x16\n" +
+	"\x06tenure\x18\x04 \x01(\x04R\x06tenure\x12\x1f\n" +
+	"\vfirst_epoch\x18\x05 \x01(\x04R\n" +
+	"firstEpoch\"\x93\x01\n" +
+	"\x05Entry\x129\n" +
+	"\bstanding\x18\x01 \x01(\v2\x1d.causeway.storage.v1.StandingR\bstanding\x125\n" +
+	"\aupdates\x18\x02 \x03(\v2\x1b.causeway.storage.v1.UpdateR\aupdates\x12\x18\n" +
+	"\adropped\x18\x03 \x03(\tR\adropped\"\xb9\x01\n" +
+	"\bStanding\x12\x14\n" +
+	"\x05clock\x18\x01 \x01(\x06R\x05clock\x12\x14\n" +
+	"\x05epoch\x18\x02 \x01(\x04R\x05epoch\x12\x1a\n" +
+	"\bdraining\x18\x03 \x01(\x04R\bdraining\x122\n" +
+	"\x05peers\x18\x04 \x03(\v2\x1c.causeway.storage.v1.MeetingR\x05peers\x121\n" +
+	"\x06copies\x18\x05 \x03(\v2\x19.causeway.storage.v1.CopyR\x06copies\"W\n" +
 	"\aMeeting\x12\x12\n" +
-	"\x04peer\x18\x01 \x01(\tR\x04peer\x12 \n" +
-	"\vincarnation\x18\x02 \x01(\x06R\vincarnation\"\xdc\x01\n" +
+	"\x04peer\x18\x01 \x01(\tR\x04peer\x12\x16\n" +
+	"\x06tenure\x18\x02 \x01(\x04R\x06tenure\x12 \n" +
+	"\vincarnation\x18\x03 \x01(\x06R\vincarnation\"|\n" +
+	"\x04Copy\x12\x1a\n" +
+	"\bregister\x18\x01 \x01(\tR\bregister\x12\x14\n" +
+	"\x05since\x18\x02 \x01(\x04R\x05since\x12\x12\n" +
+	"\x04from\x18\x03 \x01(\fR\x04from\x12\x14\n" +
+	"\x05bytes\x18\x04 \x01(\x04R\x05bytes\x12\x18\n" +
+	"\alearned\x18\x05 \x01(\bR\alearned\"\xce\x03\n" +
 	"\x06Update\x12\x1a\n" +
 	"\bregister\x18\x01 \x01(\tR\bregister\x12\x10\n" +
 	"\x03key\x18\x02 \x01(\fR\x03key\x12\x14\n" +
@@ -506,19 +808,31 @@ const file_causeway_storage_v1_storage_proto_rawDesc = "" +
 	"\x04sums\x18\b \x03(\rR\x04sums\x12\x1e\n" +
 	"\n" +
 	"superseded\x18\t \x01(\bR\n" +
-	"superseded\"\xbc\x01\n" +
+	"superseded\x12\x14\n" +
+	"\x05epoch\x18\n" +
+	" \x01(\x04R\x05epoch\x124\n" +
+	"\x04path\x18\v \x01(\x0e2 .causeway.storage.v1.Update.PathR\x04path\x12\x16\n" +
+	"\x06marker\x18\f \x01(\bR\x06marker\x12%\n" +
+	"\x0eoriginal_clock\x18\r \x01(\x06R\roriginalClock\x12'\n" +
+	"\x0foriginal_writer\x18\x0e \x01(\tR\x0eoriginalWriter\"<\n" +
+	"\x04Path\x12\x0f\n" +
+	"\vPATH_DIRECT\x10\x00\x12\x12\n" +
+	"\x0ePATH_FORWARDED\x10\x01\x12\x0f\n" +
+	"\vPATH_COPIED\x10\x02\"\x97\x01\n" +
 	"\n" +
 	"Checkpoint\x12\x14\n" +
-	"\x05index\x18\x01 \x01(\x04R\x05index\x12\x14\n" +
-	"\x05epoch\x18\x02 \x01(\x04R\x05epoch\x12\x14\n" +
-	"\x05clock\x18\x03 \x01(\x06R\x05clock\x128\n" +
-	"\bcounters\x18\x04 \x03(\v2\x1c.causeway.storage.v1.CounterR\bcounters\x122\n" +
-	"\x05peers\x18\x05 \x03(\v2\x1c.causeway.storage.v1.MeetingR\x05peers\"W\n" +
+	"\x05index\x18\x01 \x01(\x04R\x05index\x129\n" +
+	"\bstanding\x18\x02 \x01(\v2\x1d.causeway.storage.v1.StandingR\bstanding\x128\n" +
+	"\bcounters\x18\x03 \x03(\v2\x1c.causeway.storage.v1.CounterR\bcounters\"m\n" +
 	"\aCounter\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\rR\x02id\x12\x14\n" +
 	"\x05count\x18\x02 \x01(\x04R\x05count\x12\x14\n" +
 	"\x05clock\x18\x03 \x01(\x06R\x05clock\x12\x10\n" +
-	"\x03sum\x18\x04 \x01(\aR\x03sumB;Z9github.com/causeway-kv/causeway/runtime/storage/storagepbb\x06proto3"
+	"\x03sum\x18\x04 \x01(\aR\x03sum\x12\x14\n" +
+	"\x05epoch\x18\x05 \x01(\x04R\x05epoch\"0\n" +
+	"\x04Size\x12\x12\n" +
+	"\x04keys\x18\x01 \x01(\x04R\x04keys\x12\x14\n" +
+	"\x05bytes\x18\x02 \x01(\x04R\x05bytesB;Z9github.com/causeway-kv/causeway/runtime/storage/storagepbb\x06proto3"
 
 var (
 	file_causeway_storage_v1_storage_proto_rawDescOnce sync.Once
@@ -532,25 +846,33 @@ func file_causeway_storage_v1_storage_proto_rawDescGZIP() []byte {
 	return file_causeway_storage_v1_storage_proto_rawDescData
 }
 
-var file_causeway_storage_v1_storage_proto_msgTypes = make([]protoimpl.MessageInfo, 6)
+var file_causeway_storage_v1_storage_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
+var file_causeway_storage_v1_storage_proto_msgTypes = make([]protoimpl.MessageInfo, 9)
 var file_causeway_storage_v1_storage_proto_goTypes = []any{
-	(*Identity)(nil),   // 0: causeway.storage.v1.Identity
-	(*Entry)(nil),      // 1: causeway.storage.v1.Entry
-	(*Meeting)(nil),    // 2: causeway.storage.v1.Meeting
-	(*Update)(nil),     // 3: causeway.storage.v1.Update
-	(*Checkpoint)(nil), // 4: causeway.storage.v1.Checkpoint
-	(*Counter)(nil),    // 5: causeway.storage.v1.Counter
+	(Update_Path)(0),   // 0: causeway.storage.v1.Update.Path
+	(*Identity)(nil),   // 1: causeway.storage.v1.Identity
+	(*Entry)(nil),      // 2: causeway.storage.v1.Entry
+	(*Standing)(nil),   // 3: causeway.storage.v1.Standing
+	(*Meeting)(nil),    // 4: causeway.storage.v1.Meeting
+	(*Copy)(nil),       // 5: causeway.storage.v1.Copy
+	(*Update)(nil),     // 6: causeway.storage.v1.Update
+	(*Checkpoint)(nil), // 7: causeway.storage.v1.Checkpoint
+	(*Counter)(nil),    // 8: causeway.storage.v1.Counter
+	(*Size)(nil),       // 9: causeway.storage.v1.Size
 }
 var file_causeway_storage_v1_storage_proto_depIdxs = []int32{
-	2, // 0: causeway.storage.v1.Entry.meetings:type_name -> causeway.storage.v1.Meeting
-	3, // 1: causeway.storage.v1.Entry.updates:type_name -> causeway.storage.v1.Update
-	5, // 2: causeway.storage.v1.Checkpoint.counters:type_name -> causeway.storage.v1.Counter
-	2, // 3: causeway.storage.v1.Checkpoint.peers:type_name -> causeway.storage.v1.Meeting
-	4, // [4:4] is the sub-list for method output_type
-	4, // [4:4] is the sub-list for method input_type
-	4, // [4:4] is the sub-list for extension type_name
-	4, // [4:4] is the sub-list for extension extendee
-	0, // [0:4] is the sub-list for field type_name
+	3, // 0: causeway.storage.v1.Entry.standing:type_name -> causeway.storage.v1.Standing
+	6, // 1: causeway.storage.v1.Entry.updates:type_name -> causeway.storage.v1.Update
+	4, // 2: causeway.storage.v1.Standing.peers:type_name -> causeway.storage.v1.Meeting
+	5, // 3: causeway.storage.v1.Standing.copies:type_name -> causeway.storage.v1.Copy
+	0, // 4: causeway.storage.v1.Update.path:type_name -> causeway.storage.v1.Update.Path
+	3, // 5: causeway.storage.v1.Checkpoint.standing:type_name -> causeway.storage.v1.Standing
+	8, // 6: causeway.storage.v1.Checkpoint.counters:type_name -> causeway.storage.v1.Counter
+	7, // [7:7] is the sub-list for method output_type
+	7, // [7:7] is the sub-list for method input_type
+	7, // [7:7] is the sub-list for extension type_name
+	7, // [7:7] is the sub-list for extension extendee
+	0, // [0:7] is the sub-list for field type_name
 }
 
 func init() { file_causeway_storage_v1_storage_proto_init() }
@@ -563,13 +885,14 @@ func file_causeway_storage_v1_storage_proto_init() {
 		File: protoimpl.DescBuilder{
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_causeway_storage_v1_storage_proto_rawDesc), len(file_causeway_storage_v1_storage_proto_rawDesc)),
-			NumEnums:      0,
-			NumMessages:   6,
+			NumEnums:      1,
+			NumMessages:   9,
 			NumExtensions: 0,
 			NumServices:   0,
 		},
 		GoTypes:           file_causeway_storage_v1_storage_proto_goTypes,
 		DependencyIndexes: file_causeway_storage_v1_storage_proto_depIdxs,
+		EnumInfos:         file_causeway_storage_v1_storage_proto_enumTypes,
 		MessageInfos:      file_causeway_storage_v1_storage_proto_msgTypes,
 	}.Build()
 	File_causeway_storage_v1_storage_proto = out.File
