@@ -35,11 +35,12 @@ func (s State) Learning(learner placement.Learner) bool {
 	return t.learning[learner.Register] == learner && t.plan.Layout.Holds(learner.Donor, learner.Register) && !s.Copy(learner).Learned
 }
 
-// Teaching reports whether the replica can be the learner's donor now. For that it must have applied
-// every update that the learner was not sent.
+// Teaching reports whether the replica can be the learner's donor now. For that every holder must
+// have applied every update that the learner was not sent. That the donor has is not enough: were it
+// lost, a write of its own could be on the learner, by the copy, and in no log that others get it from.
 func (s State) Teaching(learner placement.Learner) bool {
 	t := s.Topology()
-	return learner.Donor == t.self && s.Draining >= learner.Since && s.Serves(learner.Register) && slices.Contains(t.plan.Learners, learner)
+	return learner.Donor == t.self && s.Settled() >= learner.Since && s.Serves(learner.Register) && slices.Contains(t.plan.Learners, learner)
 }
 
 // Mark issues the marker that ends a copy, after the donor has scanned its last key. It has to be an
