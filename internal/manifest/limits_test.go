@@ -88,7 +88,7 @@ func TestTheLargestStoresFitWithTheirStatus(t *testing.T) {
 				store.Status.Placement[register.Name] = s.replicaList(i, s.holders)
 			}
 			for _, replica := range store.Spec.Replicas {
-				store.Status.Replicas = append(store.Status.Replicas, v1alpha1.ReplicaStatus{Name: replica.Name, Message: strings.Repeat("m", 512)})
+				store.Status.Replicas = append(store.Status.Replicas, v1alpha1.ReplicaStatus{Name: replica.Name, Message: strings.Repeat("m", 640)})
 			}
 			if err := cluster(t).Client.Status().Update(t.Context(), store); err != nil {
 				t.Errorf("writing the status: %.2000v", err)

@@ -27,8 +27,6 @@ func parse(text string) ([]*yaml.Node, faults) {
 	return nil, notJSON
 }
 
-var yamlError = regexp.MustCompile(`(?s)^(?:yaml: )?(?:line (\d+): )?(.*)`)
-
 func parseYAML(text string) ([]*yaml.Node, faults) {
 	var documents []*yaml.Node
 	var aliases aliasCheck
@@ -37,9 +35,7 @@ func parseYAML(text string) ([]*yaml.Node, faults) {
 		if err := decoder.Decode(&document); errors.Is(err, io.EOF) {
 			return documents, nil
 		} else if err != nil {
-			parts := yamlError.FindStringSubmatch(err.Error())
-			line, _ := strconv.Atoi(parts[1]) // Some errors have no line, and 0 says so.
-			return nil, faultf(line, "not valid YAML: %.200s", parts[2])
+			return nil, explainSyntax(text, err)
 		}
 		root := document.Content[0]
 		aliases.weights = map[*yaml.Node]int{}
@@ -50,6 +46,37 @@ func parseYAML(text string) ([]*yaml.Node, faults) {
 			documents = append(documents, root)
 		}
 	}
+}
+
+var yamlError = regexp.MustCompile(`(?s)^(?:yaml: )?(?:line (\d+): )?(.*)`)
+
+// pasteDamage lists what pasting leaves in a file. Most of it cannot be seen, and the parser does
+// not name it.
+var pasteDamage = []struct {
+	sign   *regexp.Regexp
+	advice string
+}{
+	{regexp.MustCompile(`^ *\t`), "is indented with a tab: use spaces"},
+	{regexp.MustCompile(`^[^#]*\x{a0}`), "has a no-break space: use a plain one"},
+	{regexp.MustCompile("^```"), "is a Markdown fence: remove it"},
+}
+
+func explainSyntax(text string, err error) faults {
+	parts := yamlError.FindStringSubmatch(err.Error())
+	line, _ := strconv.Atoi(parts[1]) // Errors on the first line, and some others, come with none.
+	n := 0
+	for content := range strings.Lines(text) {
+		// The parser may blame a line next to the cause.
+		if n++; n < line-1 || n > line+1 {
+			continue
+		}
+		for _, damage := range pasteDamage {
+			if damage.sign.MatchString(content) {
+				return faultf(line, "not valid YAML: %.200s (line %d %s)", parts[2], n, damage.advice)
+			}
+		}
+	}
+	return faultf(line, "not valid YAML: %.200s", parts[2])
 }
 
 // An aliasCheck makes it safe to follow aliases: they form no cycle and add a bounded amount.

@@ -410,8 +410,9 @@ spec:
         - spec
         type: object
         x-kubernetes-validations:
-        - message: 'metadata.name becomes part of Service names and labels: use at
-            most 63 characters and no dot'
+        - fieldPath: .metadata
+          message: 'the store''s name becomes part of Service names and labels: use
+            at most 63 characters and no dot'
           rule: size(self.metadata.name) <= 63 && !self.metadata.name.contains('.')
     served: true
     storage: true
