@@ -172,11 +172,15 @@ func summary(problems []Problem) Problem {
 	if len(problems) == 0 {
 		return Problem{}
 	}
+	listed := maxListed
+	if problems[0].Reason == v1alpha1.ReasonProgressing {
+		listed = 1 // They are all alike, and the message is a column of kubectl get.
+	}
 	var messages []string
-	for _, problem := range problems[:min(len(problems), maxListed)] {
+	for _, problem := range problems[:min(len(problems), listed)] {
 		messages = append(messages, problem.Message)
 	}
-	if more := len(problems) - maxListed; more > 0 {
+	if more := len(problems) - listed; more > 0 {
 		messages = append(messages, fmt.Sprintf("and %d more", more))
 	}
 	return Problem{problems[0].Reason, strings.Join(messages, "; ")}

@@ -53,6 +53,7 @@ func TestVerdicts(t *testing.T) {
 	}{
 		"serving":    {false, func(*Store) {}, "[Ready] 2/2 Serving: every replica serves"},
 		"new":        {false, absent, `[Reconciling] 1/2 Progressing: replica "us": starting`},
+		"all new":    {false, func(s *Store) { s.Replicas = nil }, `[Reconciling] 0/2 Progressing: replica "eu": starting; and 1 more`},
 		"restarting": {true, absent, `[Reconciling Degraded] 1/2 ReplicaNotReady: replica "us": starting`},
 		"link down":  {true, cut, `[Ready Degraded] 2/2 LinkDown: replica "eu": link to "us" is down (refused)`},
 		"fault": {true, func(s *Store) {
