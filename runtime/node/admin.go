@@ -21,11 +21,12 @@ func (n *Node) peerFrontEnd() frontEnd {
 	server := grpc.NewServer(
 		grpc.Creds(n.security.transport(identity.PeerListenerTLS(n.security.keys))),
 		grpc.MaxRecvMsgSize(kv.MaxMessageSize),
+		grpc.ConnectionTimeout(handshakeLimit),
 		grpc.KeepaliveParams(keepalive.ServerParameters{Time: 15 * time.Second, Timeout: 15 * time.Second}),
 	)
 	n.links.Register(server)
 	admin.Register(server, n, n.security.checkOperator)
-	return grpcFrontEnd(server, n.listeners.peer)
+	return n.serveForwarded(server)
 }
 
 // Status implements admin.Managed.
@@ -64,6 +65,7 @@ func (n *Node) apply(config admin.Config) {
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	n.policy.SetReadOnly(config.ReadOnlyGroups)
+	n.router.SetAddresses(config.Peers)
 	n.links.SetAddresses(config.Peers)
 	n.digest = config.Digest()
 }

@@ -17,6 +17,7 @@ import (
 	"github.com/causeway-kv/causeway/runtime/kv"
 	"github.com/causeway-kv/causeway/runtime/peer"
 	"github.com/causeway-kv/causeway/runtime/replica"
+	"github.com/causeway-kv/causeway/runtime/router"
 	"github.com/causeway-kv/causeway/runtime/session"
 )
 
@@ -71,6 +72,7 @@ type Node struct {
 	gate      *access.Gate
 	replica   *replica.Replica
 	links     *peer.Links
+	router    *router.Router
 	// store is what the front ends serve.
 	store kv.Store
 
@@ -98,7 +100,8 @@ func New(options Options) (_ *Node, err error) {
 	n.signer = session.NewSigner(n.security.current.Load().SessionKey)
 	n.gate = access.NewGate(n.policy, n.signer, n.security.passwords())
 	n.links = peer.New(n.replica, options.Config, n.security, options.Logger)
-	n.store = n.replica
+	n.router = n.newRouter()
+	n.store = n.router
 	n.apply(options.Config)
 	return n, nil
 }
@@ -156,8 +159,10 @@ func (n *Node) Run(ctx context.Context) error {
 }
 
 func (n *Node) stopServing(clients []frontEnd, peers frontEnd) {
+	n.router.Retire()
 	n.replica.Retire()
 	stopAll(requestGrace, clients...)
+	n.router.Close()
 
 	handover, cancel := context.WithTimeout(context.Background(), handoverGrace)
 	defer cancel()
@@ -180,6 +185,7 @@ func stopAll(grace time.Duration, frontEnds ...frontEnd) {
 func (n *Node) clientFrontEnds() []frontEnd {
 	return []frontEnd{
 		n.httpFrontEnd(),
+		n.kvFrontEnd(),
 		n.respFrontEnd(),
 	}
 }

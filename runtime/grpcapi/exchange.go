@@ -1,0 +1,140 @@
+package grpcapi
+
+import (
+	"context"
+
+	"google.golang.org/protobuf/types/known/durationpb"
+
+	"github.com/causeway-kv/causeway/placement"
+	"github.com/causeway-kv/causeway/runtime/grpcapi/kvpb"
+	"github.com/causeway-kv/causeway/runtime/grpcapi/wire"
+	"github.com/causeway-kv/causeway/runtime/kv"
+	"github.com/causeway-kv/causeway/runtime/session"
+)
+
+// exchange serves the requests of a caller that has been let in, whether each has a method call of
+// its own or they share a stream.
+type exchange struct {
+	service *Service
+	caller  caller
+}
+
+func (s *Service) enter(ctx context.Context) (exchange, *kvpb.Error) {
+	caller, err := s.door(ctx)
+	if err != nil {
+		return exchange{}, wire.EncodeError(err)
+	}
+	return exchange{service: s, caller: caller}, nil
+}
+
+type request interface {
+	GetSession() string
+	GetWait() *durationpb.Duration
+}
+
+func (x exchange) admit(ctx context.Context, m request) (kv.Call, error) {
+	wait, err := wire.DecodeWait(m.GetWait())
+	if err != nil {
+		return kv.Call{}, err
+	}
+	s, err := x.caller.open(session.Token(m.GetSession()))
+	return kv.Call{Session: s, Wait: wire.Within(ctx, wait)}, err
+}
+
+func (x exchange) seal(s session.Session) string { return string(x.service.signer.Seal(s)) }
+
+func (x exchange) read(ctx context.Context, m *kvpb.ReadRequest) (*kvpb.ReadResponse, *kvpb.Error) {
+	call, err := x.admit(ctx, m)
+	if err != nil {
+		return nil, wire.EncodeError(err)
+	}
+	result, err := x.service.store.Read(ctx, call, wire.Map(m.GetKeys(), wire.DecodeKey))
+	if err != nil {
+		return nil, wire.EncodeError(err)
+	}
+	return &kvpb.ReadResponse{Session: x.seal(result.Session), Items: wire.Map(result.Items, wire.EncodeItem)}, nil
+}
+
+func (x exchange) write(ctx context.Context, m *kvpb.WriteRequest) (*kvpb.WriteResponse, *kvpb.Error) {
+	call, err := x.admit(ctx, m)
+	if err != nil {
+		return nil, wire.EncodeError(err)
+	}
+	result, err := x.service.store.Write(ctx, call, wire.Map(m.GetMutations(), wire.DecodeMutation), int(m.GetCopies()))
+	if err != nil {
+		failure := wire.EncodeError(err)
+		if kv.Is(err, kv.CopiesTimeout) {
+			failure.Session = x.seal(result.Session)
+		}
+		return nil, failure
+	}
+	return &kvpb.WriteResponse{Session: x.seal(result.Session), Receipts: wire.Map(result.Receipts, wire.EncodeReceipt)}, nil
+}
+
+func (x exchange) copies(ctx context.Context, m *kvpb.CopiesRequest) (*kvpb.CopiesResponse, *kvpb.Error) {
+	call, err := x.admit(ctx, m)
+	if err != nil {
+		return nil, wire.EncodeError(err)
+	}
+	have, err := x.service.store.Copies(ctx, call, wire.Map(m.GetReceipts(), wire.DecodeReceipt), int(m.GetCopies()))
+	if err != nil {
+		return nil, wire.EncodeError(err)
+	}
+	return &kvpb.CopiesResponse{Copies: wire.Count(have)}, nil
+}
+
+func (x exchange) list(ctx context.Context, m *kvpb.ListRequest) (*kvpb.ListResponse, *kvpb.Error) {
+	call, err := x.admit(ctx, m)
+	if err != nil {
+		return nil, wire.EncodeError(err)
+	}
+	query := kv.ListQuery{Register: placement.Register(m.GetRegister()), Prefix: string(m.GetPrefix()), From: string(m.GetFrom()), Limit: int(m.GetLimit())}
+	result, err := x.service.store.List(ctx, call, query)
+	if err != nil {
+		return nil, wire.EncodeError(err)
+	}
+	page := &kvpb.ListResponse{
+		Session: x.seal(result.Session), Cursor: result.Cursor.String(),
+		Keys: wire.Map(result.Keys, func(key string) []byte { return []byte(key) }),
+	}
+	if result.More {
+		page.Next = []byte(kv.Successor(result.Keys[len(result.Keys)-1]))
+	}
+	return page, nil
+}
+
+// watch always returns an error.
+func (x exchange) watch(m *kvpb.WatchRequest, stream kvpb.KVService_WatchServer) error {
+	ctx := stream.Context()
+	call, err := x.admit(ctx, m)
+	if err != nil {
+		return err
+	}
+	query := kv.WatchQuery{Registers: wire.Map(m.GetRegisters(), wire.Name[placement.Register]), Prefix: string(m.GetPrefix())}
+	if query.After, err = kv.ParseCursor(m.GetCursor()); err != nil {
+		return err
+	}
+	return x.service.store.Watch(ctx, call, query, func(changes kv.Changes) error {
+		if err := x.caller.check(); err != nil {
+			return err
+		}
+		return stream.Send(&kvpb.WatchResponse{
+			Session: x.seal(changes.Session), Changes: wire.Map(changes.Changes, wire.EncodeChange), Cursor: changes.Cursor.String(),
+		})
+	})
+}
+
+func (x exchange) describe() *kvpb.DescribeResponse {
+	policy, group := x.service.policy, x.caller.group()
+	description := &kvpb.DescribeResponse{Replica: string(policy.Self()), Group: string(group)}
+	members, err := policy.Members(group)
+	if err != nil {
+		return description // The caller is a replica, and has the layout.
+	}
+	description.Members = wire.Map(members, wire.Text)
+	for _, register := range policy.Registers(group) {
+		holders, _ := policy.Holders(group, register) // Registers lists only those that have holders.
+		description.Registers = append(description.Registers, &kvpb.Register{Name: string(register), Holders: wire.Map(holders, wire.Text)})
+	}
+	return description
+}
