@@ -1,135 +1,65 @@
 // Package client is the Go client of a Causeway store.
+//
+// A [Client] holds the connections, and is meant to be shared. A [Session] is one causal past: it
+// reads its own writes and never sees the store go back, whichever replicas serve it. Keep one for
+// each user, request chain or worker, and hand it to another process as a [Token].
+//
+// A call goes to a replica that holds its register, if the client has an address for one. When that
+// replica fails, the call goes to another of the client group, unless it is a write that may have been
+// made: that fails with [ErrOutcomeUnknown] instead.
 package client
 
 import (
-	"context"
-	"iter"
+	"encoding/base64"
+	"errors"
+	"fmt"
+	"net"
+	"strings"
+
+	"google.golang.org/grpc/credentials"
+	"google.golang.org/grpc/credentials/insecure"
+	"google.golang.org/grpc/metadata"
 
 	"github.com/causeway-kv/causeway/placement"
+	"github.com/causeway-kv/causeway/runtime/grpcapi/remote"
+	"github.com/causeway-kv/causeway/runtime/grpcapi/wire"
 )
 
-var errNoTransport = &Error{Code: ErrUnavailable, Message: "the client has no transport yet"}
-
-// Client holds the connections to one store. It is safe for concurrent use.
-type Client struct{}
-
-// New checks the config. It connects on first use.
-func New(Config) (*Client, error) { return &Client{}, nil }
-
-// Close ends the client's connections, calls and watches.
-func (c *Client) Close() error { return nil }
-
-// Token is a session as text. The empty token is a new session.
-type Token string
-
-// Session is one causal past. It is safe for concurrent use.
-type Session struct{}
-
-// NewSession starts a session that has seen nothing.
-func (c *Client) NewSession() *Session { return &Session{} }
-
-// Resume continues the sessions of the tokens as one.
-func (c *Client) Resume(...Token) *Session { return &Session{} }
-
-// Token returns what another process needs to continue the session.
-func (s *Session) Token() Token { return "" }
-
-// Key names a value.
-type Key struct {
-	Register placement.Register
-	Name     string
+// Client holds one connection to each replica that it reaches, on which concurrent calls share a
+// stream. It is safe for concurrent use.
+type Client struct {
+	pool *pool
+	// roams is false for the default group, whose sessions stay on one replica.
+	roams bool
 }
 
-// Item is what GetMany found for one key.
-type Item struct {
-	Found bool
-	Value []byte
+// New checks the config. The client connects on first use.
+func New(config Config) (*Client, error) {
+	if len(config.Addresses) == 0 {
+		return nil, errors.New("the client's config has no address: give that of the group's Service, or those of its replicas")
+	}
+	if strings.Contains(string(config.Group), ":") {
+		return nil, errors.New("the client group's name has a colon: give the name alone, and the password in Password")
+	}
+	target := remote.Target{Transport: insecure.NewCredentials(), Dial: config.Dial}
+	if config.TLS != nil {
+		target.Transport = credentials.NewTLS(config.TLS)
+	}
+	if config.Group != "" || config.Password != "" {
+		target.Metadata = metadata.Pairs(wire.AuthorizationKey, "Basic "+base64.StdEncoding.EncodeToString([]byte(string(config.Group)+":"+config.Password)))
+	}
+	var targets []remote.Target
+	for _, target.Address = range config.Addresses {
+		if _, port, err := net.SplitHostPort(target.Address); config.Dial == nil && (err != nil || port == "" || strings.Contains(target.Address, "/")) {
+			return nil, fmt.Errorf("address %q is not a host and a port, such as shop-web-client:9090", target.Address)
+		}
+		targets = append(targets, target)
+	}
+	return &Client{pool: newPool(targets), roams: config.Group != "" && config.Group != placement.DefaultGroup}, nil
 }
 
-// Get returns a key's value, or ErrNotFound.
-func (s *Session) Get(ctx context.Context, register placement.Register, key string, options ...Option) ([]byte, error) {
-	return nil, errNoTransport
+// Close ends the client's connections, calls and watches. Writes under way fail with ErrOutcomeUnknown.
+func (c *Client) Close() error {
+	c.pool.close()
+	return nil
 }
-
-// GetMany returns one item for each key.
-func (s *Session) GetMany(ctx context.Context, keys []Key, options ...Option) ([]Item, error) {
-	return nil, errNoTransport
-}
-
-// Put sets a key.
-func (s *Session) Put(ctx context.Context, register placement.Register, key string, value []byte, options ...WriteOption) error {
-	return errNoTransport
-}
-
-// Delete removes a key.
-func (s *Session) Delete(ctx context.Context, register placement.Register, key string, options ...WriteOption) error {
-	return errNoTransport
-}
-
-// ListQuery selects keys of one register, in byte order.
-type ListQuery struct {
-	Register placement.Register
-	Prefix   string
-	// From is the least key to return. The least key after k is k + "\x00".
-	From string
-	// PageSize is at most 1,000. Zero means 100.
-	PageSize int
-}
-
-// Page is one page of keys.
-type Page struct {
-	Keys []string
-	// Next is the From of the next page, and is empty on the last one.
-	Next string
-	// Cursor starts a watch just after the state that the page was read from.
-	Cursor Cursor
-}
-
-// List returns one page.
-func (s *Session) List(ctx context.Context, query ListQuery, options ...Option) (Page, error) {
-	return Page{}, errNoTransport
-}
-
-// Keys yields the keys of every page. An error is the last thing that it yields.
-func (s *Session) Keys(ctx context.Context, query ListQuery, options ...Option) iter.Seq2[string, error] {
-	return func(yield func(string, error) bool) { yield("", errNoTransport) }
-}
-
-// Cursor is a place in one replica's order of changes.
-type Cursor string
-
-// WatchQuery selects changes.
-type WatchQuery struct {
-	// Registers must have a holder in common. None means all that the watched replica holds.
-	Registers []placement.Register
-	Prefix    string
-	// After is where to resume. Empty means from now on.
-	After Cursor
-}
-
-// Change is a write that took effect on the watched replica.
-type Change struct {
-	Key     Key
-	Value   []byte
-	Deleted bool
-	Writer  placement.Replica
-	// Cursor resumes a watch just after this change.
-	Cursor Cursor
-}
-
-// Watch is a stream of changes.
-type Watch struct{}
-
-// Watch returns once the watch is in place. It lasts until ctx ends or Close is called.
-func (s *Session) Watch(ctx context.Context, query WatchQuery, options ...Option) (*Watch, error) {
-	return nil, errNoTransport
-}
-
-// Next waits for a change, and resumes by itself after a broken connection.
-func (w *Watch) Next() (Change, error) { return Change{}, errNoTransport }
-
-// Cursor resumes a watch after everything that Next has returned.
-func (w *Watch) Cursor() Cursor { return "" }
-
-// Close ends the watch.
-func (w *Watch) Close() {}

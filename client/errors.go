@@ -1,7 +1,10 @@
 package client
 
 import (
+	"context"
+
 	"github.com/causeway-kv/causeway/placement"
+	"github.com/causeway-kv/causeway/runtime/kv"
 )
 
 // Code is a kind of failure. Its text is the code that the HTTP and gRPC APIs report, and it is a
@@ -79,3 +82,16 @@ func (e *Error) Error() string { return e.Message }
 func (e *Error) Is(target error) bool { return target == error(e.Code) }
 
 func (e *Error) Unwrap() error { return e.cause }
+
+// export turns the error of a call into an *Error, and leaves nil as it is.
+func export(ctx context.Context, err error) error {
+	if err == nil {
+		return nil
+	}
+	known := kv.AsError(err)
+	e := &Error{Code: Code(known.Code), Message: known.Message, Replicas: known.Replicas, Copies: known.Copies}
+	if e.Code == ErrCanceled || e.Code == ErrOutcomeUnknown {
+		e.cause = ctx.Err()
+	}
+	return e
+}

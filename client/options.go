@@ -42,3 +42,10 @@ func settle[O WriteOption](options []O) settings {
 	}
 	return s
 }
+
+func (s settings) waitOr(fallback time.Duration) time.Duration {
+	if s.wait == nil {
+		return fallback
+	}
+	return *s.wait
+}
