@@ -172,3 +172,14 @@ func TestComputeNamesWhatIsWrongWithALayout(t *testing.T) {
 		}
 	}
 }
+
+func TestTheLargestHardLayoutEndsWithItsBudgetAndSharesItsEdges(t *testing.T) {
+	// Its chordless paths go round the whole circle, in too many ways to walk.
+	plan := mustCompute(t, scattered(256, 4096, 4, 12), budget{steps: 10_000_000, edges: defaultBudget.edges})
+	first := plan.Graphs["r000"]
+	for replica, graph := range plan.Graphs {
+		if graph.Exact || &graph.Edges[0] != &first.Edges[0] {
+			t.Fatalf("%s has its own list of %d edges (exact: %t)", replica, len(graph.Edges), graph.Exact)
+		}
+	}
+}

@@ -176,7 +176,7 @@ func (s *search) worthExtending(last int, here level) bool {
 	s.unreached.removeAll(here.beside)
 	s.queue = s.queue[:0]
 	s.reach(g.adjacent[last])
-	for next := 0; next < len(s.queue); next++ {
+	for next := 0; next < len(s.queue); next++ { //nolint:intrange // The queue grows.
 		k := s.queue[next]
 		if s.wayBack.has(k) && s.missing[k].meets(s.wayBack) {
 			s.spend(here.covered)

@@ -35,7 +35,7 @@ func TestCounterIDsAreStable(t *testing.T) {
 		{"r4", "r1"}: 12, {"r4", "r2"}: 13, {"r4", "r3"}: 14,
 	}
 	g := NewShareGraph(paperExample())
-	names := append(paperExample().Replicas, "stranger")
+	names := []Replica{"r1", "r2", "r3", "r4", "stranger"}
 	for _, from := range names {
 		for _, to := range names {
 			edge := Edge{from, to}

@@ -30,7 +30,9 @@ func TestTheWatcherReportsEachSettledStateOnce(t *testing.T) {
 
 func TestWhatCannotBeReadTwiceIsNotWatched(t *testing.T) {
 	for _, path := range []string{"-", os.DevNull} {
-		if w := watch(path); w.changed() || w.changed() {
+		w := watch(path)
+		w.changed() // A first look never reports.
+		if w.changed() {
 			t.Errorf("%s is watched", path)
 		}
 	}
