@@ -52,6 +52,12 @@ func newRootCommand() *cobra.Command {
 		newReplicaCommand(),
 		newPlanCommand(),
 		newDevCommand(),
+		newGetCommand(),
+		newPutCommand(),
+		newDelCommand(),
+		newListCommand(),
+		newWatchCommand(),
+		newStatusCommand(),
 	)
 	return root
 }
