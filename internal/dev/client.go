@@ -67,6 +67,12 @@ func Endpoints(dir string) (map[placement.Replica]Endpoint, error) {
 	return readPublished[map[placement.Replica]Endpoint](folder(dir), folder(dir).endpointsFile())
 }
 
+// Layout returns the layout of the store that is running in dir.
+func Layout(dir string) (placement.Layout, error) {
+	r, err := readPublished[record](folder(dir), folder(dir).recordFile())
+	return r.Layout, err
+}
+
 // readPublished reads a file that only a running supervisor vouches for.
 func readPublished[T any](f folder, path string) (value T, err error) {
 	if err := f.running(); err != nil {

@@ -9,6 +9,7 @@ import (
 	"syscall"
 	"testing"
 
+	"github.com/causeway-kv/causeway/internal/dev"
 	"github.com/causeway-kv/causeway/test/devstore"
 )
 
@@ -21,6 +22,9 @@ func TestASecondSupervisorIsRefused(t *testing.T) {
 		t.Errorf("the endpoints went from %v to %v", before, after)
 	}
 	awaitServing(t, s)
+	if layout, err := dev.Layout(s.Dir); err != nil || !layout.Holds("lock", "x") {
+		t.Errorf("the layout is %v (%v)", layout, err)
+	}
 }
 
 func TestAFolderThatCannotBeUsedIsRefusedAndKept(t *testing.T) {
