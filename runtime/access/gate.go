@@ -18,14 +18,14 @@ type Passwords func() map[placement.Group]identity.PasswordHash
 
 // Gate turns what a caller presents into a session. It is safe for concurrent use.
 type Gate struct {
-	policy    *Policy
+	policy    Policy
 	signer    *session.Signer
 	passwords Passwords
 }
 
 // NewGate makes a gate. With nil passwords it is open: any password passes, and no user name means
 // the default group.
-func NewGate(policy *Policy, signer *session.Signer, passwords Passwords) *Gate {
+func NewGate(policy Policy, signer *session.Signer, passwords Passwords) *Gate {
 	return &Gate{policy: policy, signer: signer, passwords: passwords}
 }
 
@@ -45,7 +45,7 @@ func (g *Gate) Authenticate(user, password string) (placement.Group, error) {
 			return "", kv.Errorf(kv.Unauthenticated, "wrong user name or password, or this replica does not serve that client group")
 		}
 	}
-	if _, err := g.policy.Members(group); err != nil {
+	if _, err := g.policy().Members(group); err != nil {
 		return "", err
 	}
 	return group, nil
@@ -70,11 +70,9 @@ func (g *Gate) Open(group placement.Group, tokens session.Token) (session.Sessio
 			return joined, kv.Errorf(kv.TokenAltered, "%v", err)
 		case s.Group != group:
 			return joined, kv.Errorf(kv.TokenOutsideGroup, "the session token belongs to client group %q, and the caller is %q: a session stays in its group", s.Group, group)
-		case joined.Epoch != 0 && s.Epoch != joined.Epoch:
-			return joined, kv.Errorf(kv.BadRequest, "the session tokens are of epochs %d and %d, and cannot be joined", joined.Epoch, s.Epoch)
 		}
 		for _, visit := range s.Visits {
-			if group == placement.DefaultGroup && visit.Replica != g.policy.self {
+			if group == placement.DefaultGroup && visit.Replica != g.policy().Self {
 				return joined, kv.Redirectf([]placement.Replica{visit.Replica},
 					"a session of client group %q stays on the replica where it began (one of a group in spec.clients can move)", group)
 			}

@@ -4,72 +4,85 @@ package access
 
 import (
 	"slices"
-	"sync/atomic"
 
 	"github.com/causeway-kv/causeway/placement"
+	"github.com/causeway-kv/causeway/runtime/causal"
 	"github.com/causeway-kv/causeway/runtime/kv"
 )
 
-// Policy is what the layout lets each client group do at one replica. It is safe for concurrent use.
-type Policy struct {
-	self     placement.Replica
-	layout   placement.Layout
-	readOnly atomic.Pointer[[]placement.Group]
+// Policy gives the rules in force at one replica, which change with the epoch. A request that asks
+// more than one question should ask them all of one Rules.
+type Policy func() Rules
+
+// Rules is what each client group may do at one replica in one state.
+type Rules struct {
+	Self     placement.Replica
+	State    causal.State
+	ReadOnly []placement.Group
 }
 
-// NewPolicy starts with every group allowed to write.
-func NewPolicy(self placement.Replica, layout placement.Layout) *Policy {
-	p := &Policy{self: self, layout: layout}
-	p.SetReadOnly(nil)
-	return p
-}
-
-// Self is the replica that the policy belongs to.
-func (p *Policy) Self() placement.Replica { return p.self }
-
-// SetReadOnly replaces the list of groups that may not write.
-func (p *Policy) SetReadOnly(groups []placement.Group) { p.readOnly.Store(&groups) }
+// Layout is that of the epoch that the replica writes in. The caller must not change it.
+func (r Rules) Layout() placement.Layout { return r.State.Topology().Plan().Layout }
 
 // Members lists the replicas that a group's sessions may move between, starting from this one.
-func (p *Policy) Members(group placement.Group) ([]placement.Replica, error) {
-	if group == placement.DefaultGroup {
-		return []placement.Replica{p.self}, nil
+func (r Rules) Members(group placement.Group) ([]placement.Replica, error) {
+	if !r.State.Topology().Included() {
+		return nil, kv.Errorf(kv.Unavailable, "replica %q is joining or leaving the store, and is not in epoch %d", r.Self, r.State.Epoch)
 	}
-	members, declared := p.layout.Groups[group]
+	if group == placement.DefaultGroup {
+		return []placement.Replica{r.Self}, nil
+	}
+	members, declared := r.Layout().Groups[group]
 	if !declared {
 		return nil, kv.Errorf(kv.Unauthenticated, "the store has no client group %q: the user name is a name in spec.clients, or %q", group, placement.DefaultGroup)
 	}
-	if !slices.Contains(members, p.self) {
-		return nil, kv.Redirectf(members, "replica %q is not in client group %q", p.self, group)
+	if !slices.Contains(members, r.Self) {
+		return nil, kv.Redirectf(members, "replica %q is not in client group %q", r.Self, group)
 	}
 	return members, nil
 }
 
-// Holders lists the members of a group that hold a register. It fails rather than list none.
-func (p *Policy) Holders(group placement.Group, register placement.Register) ([]placement.Replica, error) {
-	members, err := p.Members(group)
+// Holders lists the members of a group that serve a register, and fails rather than list none. It
+// has another replica that is a learner only if there is no other choice: that one may have finished.
+func (r Rules) Holders(group placement.Group, register placement.Register) ([]placement.Replica, error) {
+	members, err := r.Members(group)
 	if err != nil {
 		return nil, err
 	}
-	all, exists := p.layout.Registers[register]
-	if !exists {
+	plan := r.State.Topology().Plan()
+	all, exists := plan.Layout.Registers[register]
+	switch {
+	case slices.Contains(plan.Missing, register):
+		return nil, kv.Errorf(kv.RegisterLost, "every copy of register %q is lost: the store's status says more", register)
+	case !exists:
 		return nil, kv.Errorf(kv.UnknownRegister, "the store has no register %.80q: add it to spec.registers, or check the name", register)
 	}
-	holders := slices.DeleteFunc(slices.Clone(all), func(holder placement.Replica) bool { return !slices.Contains(members, holder) })
+	servers := r.State.Topology().Servers(register)
+	for _, candidates := range [][]placement.Replica{servers, all} {
+		holders := slices.DeleteFunc(slices.Clone(all), func(holder placement.Replica) bool {
+			if holder == r.Self {
+				return !r.State.Serves(register)
+			}
+			return !slices.Contains(members, holder) || !slices.Contains(candidates, holder)
+		})
+		if len(holders) > 0 {
+			return holders, nil
+		}
+	}
 	switch {
-	case len(holders) > 0:
-		return holders, nil
-	case group == placement.DefaultGroup:
-		return nil, kv.Redirectf(all, "replica %q does not hold register %q", p.self, register)
+	case group == placement.DefaultGroup && len(servers) > 0:
+		return nil, kv.Redirectf(servers, "replica %q does not serve register %q", r.Self, register)
+	case group == placement.DefaultGroup || slices.Contains(all, r.Self):
+		return nil, kv.Errorf(kv.Unavailable, "register %q is still being copied to %s", register, placement.Join(all))
 	}
 	return nil, kv.Errorf(kv.Forbidden, "client group %q cannot reach register %q: none of its replicas (%s) holds it", group, register, placement.Join(members))
 }
 
 // Registers lists, in order of name, the registers that a group reaches from this replica.
-func (p *Policy) Registers(group placement.Group) []placement.Register {
+func (r Rules) Registers(group placement.Group) []placement.Register {
 	var reached []placement.Register
-	for register := range p.layout.Registers {
-		if _, err := p.Holders(group, register); err == nil {
+	for register := range r.Layout().Registers {
+		if _, err := r.Holders(group, register); err == nil {
 			reached = append(reached, register)
 		}
 	}
@@ -78,24 +91,28 @@ func (p *Policy) Registers(group placement.Group) []placement.Register {
 }
 
 // CheckLocal refuses unless this replica itself may serve the register to the group.
-func (p *Policy) CheckLocal(group placement.Group, register placement.Register) error {
-	if p.layout.Holds(p.self, register) {
-		_, err := p.Members(group)
+func (r Rules) CheckLocal(group placement.Group, register placement.Register) error {
+	if r.State.Serves(register) {
+		_, err := r.Members(group)
 		return err
 	}
-	holders, err := p.Holders(group, register)
+	holders, err := r.Holders(group, register)
 	if err != nil {
 		return err
 	}
-	return kv.Redirectf(holders, "replica %q does not hold register %q", p.self, register)
+	return kv.Redirectf(holders, "replica %q does not serve register %q", r.Self, register)
 }
 
-// CheckWrite refuses a read-only group, and a number of copies that a register can never have.
-func (p *Policy) CheckWrite(group placement.Group, register placement.Register, copies int) error {
-	if slices.Contains(*p.readOnly.Load(), group) {
+// CheckWrite refuses a read-only group, a register that is being removed, and more copies than the
+// register has.
+func (r Rules) CheckWrite(group placement.Group, register placement.Register, copies int) error {
+	plan := r.State.Topology().Plan()
+	switch holders := len(plan.Layout.Registers[register]); {
+	case slices.Contains(r.ReadOnly, group):
 		return kv.Errorf(kv.Forbidden, "client group %q is read-only", group)
-	}
-	if holders := len(p.layout.Registers[register]); copies < 0 || copies > holders {
+	case slices.Contains(plan.Closed, register):
+		return kv.Errorf(kv.Forbidden, "register %q is being removed, since it is no longer in spec.registers", register)
+	case copies < 0 || copies > holders:
 		return kv.Errorf(kv.BadRequest, "copies is %d, and register %q has %d: ask for 1 to %d", copies, register, holders, holders)
 	}
 	return nil

@@ -117,13 +117,11 @@ func with[K comparable, V any](old map[K]V, key K, value V) map[K]V {
 	return changed
 }
 
-// Writable reports whether Write may be given a mutation of the register.
-func (c *Core) Writable(register placement.Register) bool {
-	return c.state.Serves(register) && !slices.Contains(c.state.Topology().plan.Closed, register)
-}
+// Epoch is the one that Write issues updates in.
+func (c *Core) Epoch() placement.Epoch { return c.state.Epoch }
 
-// Write issues an update. The register must be Writable, and some State of this core must have been
-// found to cover the session. wall is the time now, and may be wrong.
+// Write issues an update. Some State of this core must have been found to cover the session, and one
+// of this Epoch to serve the register. wall is the time now, and may be wrong.
 func (c *Core) Write(m Mutation, session Past, wall Clock) Receipt {
 	return c.issue(Content{Mutation: m}, session, wall)
 }

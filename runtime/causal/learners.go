@@ -69,13 +69,21 @@ func (c *Core) Copied(learner placement.Learner, items []Update, from string) er
 	return nil
 }
 
+// Applied reports whether the replica has applied an update that a neighbour, who has not been lost,
+// wrote for it. That holds for the zero Receipt.
+func (s State) Applied(update Receipt) bool {
+	timestamp, open := s.At(update.Epoch)
+	writer := update.Version.Writer
+	return update.Epoch < s.Draining || open && timestamp.Linked(writer) && timestamp.Applied(writer).Clock >= update.Version.Clock
+}
+
 // Learn starts serving a register whose scan is all in, if the marker has been applied: the replica
 // then has the causes of all that it copied. A replica that is its own donor passes no marker.
 func (c *Core) Learn(learner placement.Learner, marker Receipt) (learned bool, err error) {
 	if !c.state.Learning(learner) {
 		return false, ErrNotLearning
 	}
-	if l := c.lane(marker.Epoch); marker.Epoch >= c.state.Draining && (l == nil || !l.Linked(learner.Donor) || l.Applied(learner.Donor).Clock < marker.Version.Clock) {
+	if !c.state.Applied(marker) {
 		return false, nil
 	}
 	progress := c.state.Copy(learner)

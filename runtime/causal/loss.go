@@ -125,4 +125,3 @@ func (l *lane) nextByClock() (Update, bool) {
 	}
 	return u, true
 }
-

@@ -64,22 +64,17 @@ func (p *Progress) Backlog(s State, link Link) uint64 {
 
 // Copies counts the disks, ours included, that have one of our writes to a register.
 func (p *Progress) Copies(s State, register placement.Register, write Receipt) int {
-	copies := 1
 	timestamp, open := s.At(write.Epoch)
-	if !open && write.Epoch < s.Settled() {
+	if write.Epoch < s.Settled() {
 		// Every holder has applied that epoch, or copied from one that had.
-		t := s.timestamps[0].topology
-		for name := range t.registers[register].holders {
-			if _, learning := t.plan.Learner(name, register); !learning {
-				copies++
-			}
-		}
+		return len(s.timestamps[0].topology.Servers(register))
+	} else if !open {
+		return 0
 	}
-	if open {
-		for name := range timestamp.topology.registers[register].holders {
-			if p.acknowledged[Link{write.Epoch, name}].Clock >= write.Version.Clock && timestamp.Linked(name) {
-				copies++
-			}
+	copies := 1
+	for name := range timestamp.topology.registers[register].holders {
+		if p.acknowledged[Link{write.Epoch, name}].Clock >= write.Version.Clock && timestamp.Linked(name) {
+			copies++
 		}
 	}
 	return copies

@@ -3,6 +3,7 @@ package causal
 import (
 	"fmt"
 	"slices"
+	"sync"
 
 	"github.com/causeway-kv/causeway/placement"
 )
@@ -38,6 +39,8 @@ type heldRegister struct {
 // may share it.
 type Topology struct {
 	plan       placement.EpochPlan
+	included   bool
+	servers    func() map[placement.Register][]placement.Replica
 	learning   map[placement.Register]placement.Learner
 	self       placement.Replica
 	counters   []placement.CounterID
@@ -52,13 +55,14 @@ type Topology struct {
 func NewTopology(plan placement.EpochPlan, self placement.Replica, edges []placement.Edge) (*Topology, error) {
 	t := &Topology{
 		plan:      plan,
+		servers:   sync.OnceValue(plan.Servers),
 		learning:  map[placement.Register]placement.Learner{},
 		self:      self,
 		slots:     map[placement.CounterID]slot{},
 		byName:    map[placement.Replica]*neighbour{},
 		registers: map[placement.Register]heldRegister{},
 	}
-	if !plan.Includes(self) {
+	if t.included = plan.Includes(self); !t.included {
 		return t, nil
 	}
 	for _, learner := range plan.Learners {
@@ -132,6 +136,14 @@ func (t *Topology) arrangeRegisters(layout placement.Layout) {
 
 // Plan is the epoch's plan. The caller must not change it.
 func (t *Topology) Plan() placement.EpochPlan { return t.plan }
+
+// Included reports whether the plan includes this replica.
+func (t *Topology) Included() bool { return t.included }
+
+// Servers lists the holders of a register that the plan does not have as learners.
+func (t *Topology) Servers(register placement.Register) []placement.Replica {
+	return t.servers()[register]
+}
 
 // Counters lists the tracked counters in order. The caller must not change the list.
 func (t *Topology) Counters() []placement.CounterID { return t.counters }

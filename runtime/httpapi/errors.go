@@ -28,6 +28,7 @@ var statuses = map[kv.Code]int{
 	kv.NotCaughtUp:       http.StatusServiceUnavailable,
 	kv.CopiesTimeout:     http.StatusServiceUnavailable,
 	kv.Unavailable:       http.StatusServiceUnavailable,
+	kv.RegisterLost:      http.StatusServiceUnavailable,
 	kv.Canceled:          http.StatusServiceUnavailable,
 	kv.NoSpace:           http.StatusInsufficientStorage,
 }

@@ -221,7 +221,7 @@ components:
         | 421 | wrong_replica |
         | 500 | internal |
         | 502 | outcome_unknown: the write may or may not have been made |
-        | 503 | not_caught_up, unavailable, canceled; copies_timeout: the write stands, and the answer has its session |
+        | 503 | not_caught_up, unavailable, register_lost, canceled; copies_timeout: the write stands, and the answer has its session |
         | 507 | no_space |
       content:
         application/json:

@@ -13,7 +13,7 @@ import (
 // that replica can resume from it.
 type Cursor struct {
 	Replica     placement.Replica
-	Incarnation causal.Incarnation
+	Incarnation placement.Incarnation
 	// Entry is the log entry to go on with, and Offset the number of its updates already seen.
 	Entry, Offset uint64
 	// Clock is that of the entry before Entry when Offset is zero, and otherwise that of Entry. If the
@@ -49,5 +49,5 @@ func ParseCursor(text string) (Cursor, error) {
 	if numbers[1] == 0 {
 		return Cursor{}, malformed
 	}
-	return Cursor{placement.Replica(parts[0]), causal.Incarnation(numbers[0]), numbers[1], numbers[2], causal.Clock(numbers[3])}, nil
+	return Cursor{placement.Replica(parts[0]), placement.Incarnation(numbers[0]), numbers[1], numbers[2], causal.Clock(numbers[3])}, nil
 }

@@ -29,8 +29,10 @@ const (
 
 	// NotCaughtUp means that the replica did not get the session's past in time.
 	NotCaughtUp Code = "not_caught_up"
-	// Unavailable means that the replica is stopping, fenced or out of reach. Another may serve.
+	// Unavailable means that the replica is stopping, fenced, being rebuilt or out of reach. Another may serve.
 	Unavailable Code = "unavailable"
+	// RegisterLost means that every copy of the register is gone.
+	RegisterLost Code = "register_lost"
 	// Canceled means that the caller gave up.
 	Canceled Code = "canceled"
 	// CursorExpired means that the changes after a cursor are no longer in the log.

@@ -74,6 +74,7 @@ type ReadResult struct {
 // Receipt stands for a replica's writes to a register, up to and including the given version.
 type Receipt struct {
 	Register placement.Register
+	Epoch    placement.Epoch
 	Version  Version
 }
 

@@ -1,20 +1,24 @@
-// Package peer owns the links between replicas: one gRPC stream for each direction between two
-// neighbours, which resumes from the receiver's disk after a cut or a restart.
+// Package peer owns what replicas send each other: links, which are one gRPC stream for each direction
+// and open epoch between two neighbours, the updates of lost replicas, and copies for learners. Each
+// resumes from the receiver's disk after a cut or a restart.
 package peer
 
 import (
 	"context"
 	"fmt"
 	"log/slog"
+	"maps"
+	"slices"
 	"sync"
 	"time"
 
+	"golang.org/x/time/rate"
 	"google.golang.org/grpc"
 
 	"github.com/causeway-kv/causeway/placement"
+	"github.com/causeway-kv/causeway/placement/rebalance"
 	"github.com/causeway-kv/causeway/runtime/admin"
 	"github.com/causeway-kv/causeway/runtime/causal"
-	"github.com/causeway-kv/causeway/runtime/peer/peerpb"
 	"github.com/causeway-kv/causeway/runtime/replica"
 )
 
@@ -33,78 +37,175 @@ const (
 
 // Transport is how replicas reach and recognise each other.
 type Transport interface {
-	// Dial prepares a connection that only the named replica can answer.
+	// Dial prepares a connection that only the named replica can answer, and that fails if it goes silent.
 	Dial(peer placement.Replica, address string) (*grpc.ClientConn, error)
 	// CheckReplica fails unless the caller of a request is the named replica.
 	CheckReplica(ctx context.Context, claimed placement.Replica) error
 }
 
-// Links runs all the links of one replica.
+// Links does all that one replica has to do with its peers.
 type Links struct {
-	peerpb.UnimplementedPeerServiceServer
-
+	self      placement.Replica
 	replica   *replica.Replica
 	transport Transport
 	logger    *slog.Logger
-	store     admin.StoreID
-	epoch     placement.Epoch
-	layout    placement.Digest
 
-	senders   map[placement.Replica]*sender
-	receivers map[placement.Replica]*receiver
 	// open ends when the links are closed or the replica is fenced.
 	open  context.Context
 	close context.CancelCauseFunc
-	// mu makes changes of address take turns.
-	mu sync.Mutex
+
+	// giving and taking pace copies, and copying bounds how many are taken at once.
+	giving, taking *rate.Limiter
+	copying        chan struct{}
+
+	// arranging makes changes to the set of jobs take turns. It guards addresses.
+	arranging sync.Mutex
+	addresses map[placement.Replica]string
+
+	mu        sync.Mutex
+	jobs      map[task]*job
+	receivers map[causal.Link]*receiver
 }
 
-// New prepares the links. None is dialled before SetAddresses.
-func New(r *replica.Replica, config admin.Config, transport Transport, logger *slog.Logger) *Links {
+// New prepares the links. Nothing is dialled before Configure.
+func New(r *replica.Replica, transport Transport, logger *slog.Logger) *Links {
 	l := &Links{
-		replica: r, transport: transport, logger: logger,
-		store: config.Store, epoch: config.Epoch, layout: config.Layout.Digest(),
-		senders: map[placement.Replica]*sender{}, receivers: map[placement.Replica]*receiver{},
+		self: r.Config().Replica, replica: r, transport: transport, logger: logger,
+		giving: rate.NewLimiter(rebalance.DefaultCopyRate, chunkLimit), taking: rate.NewLimiter(rebalance.DefaultCopyRate, chunkLimit),
+		copying: make(chan struct{}, copiesAtOnce), jobs: map[task]*job{}, receivers: map[causal.Link]*receiver{},
 	}
 	l.open, l.close = context.WithCancelCause(r.Sound())
-	for _, peer := range r.Topology().Neighbours() {
-		l.senders[peer], l.receivers[peer] = newSender(l, peer), &receiver{}
-	}
+	go func() {
+		for l.open.Err() == nil {
+			reshaped := r.Reshaped()
+			l.arrange()
+			select {
+			case <-reshaped:
+			case <-l.open.Done():
+			}
+		}
+	}()
 	return l
 }
 
-// Register serves the receiving ends.
-func (l *Links) Register(registrar grpc.ServiceRegistrar) {
-	peerpb.RegisterPeerServiceServer(registrar, l)
+// Configure takes up the addresses and the copy rate of the replica's config. When it returns, nothing
+// more is sent to an address that was taken away.
+func (l *Links) Configure() {
+	config := l.replica.Config()
+	limit := rate.Limit(rebalance.DefaultCopyRate)
+	if given := config.Record.Settings.CopyRate; given > 0 {
+		limit = rate.Limit(given)
+	}
+	l.giving.SetLimit(limit)
+	l.taking.SetLimit(limit)
+	l.arranging.Lock()
+	l.addresses = config.Peers
+	l.arranging.Unlock()
+	l.arrange()
 }
 
-// SetAddresses dials each neighbour that has an address. When it returns, nothing more is sent to an
-// address that was taken away.
-func (l *Links) SetAddresses(addresses map[placement.Replica]string) {
+// Close ends everything, both ways, for good.
+func (l *Links) Close() {
+	l.close(fmt.Errorf("replica %q is stopping", l.self))
+	l.arrange()
+}
+
+// tasks lists what the replica needs done now.
+func (l *Links) tasks() (tasks []task) {
+	state := l.replica.Point().Causal
+	for _, link := range state.Links() {
+		tasks = append(tasks, task{peer: link.Peer, link: link})
+	}
+	for _, source := range state.Sources() {
+		tasks = append(tasks, task{peer: source.Holder, source: source})
+	}
+	if l.replica.Salvaging() {
+		return tasks
+	}
+	for _, learner := range state.Topology().Plan().Learners {
+		if learner.Donor != l.self && state.Learning(learner) && state.Settled() >= learner.Since {
+			tasks = append(tasks, task{peer: learner.Donor, learner: learner})
+		}
+	}
+	return tasks
+}
+
+// arrange starts and stops jobs until there is one for each task.
+func (l *Links) arrange() {
+	l.arranging.Lock()
+	defer l.arranging.Unlock()
+	l.mu.Lock()
+	before := l.jobs
+	settled := l.replica.Point().Causal.Settled()
+	maps.DeleteFunc(l.receivers, func(link causal.Link, _ *receiver) bool { return link.Epoch < settled })
+	l.mu.Unlock()
+
+	jobs := map[task]*job{}
+	if l.open.Err() == nil {
+		for _, t := range l.tasks() {
+			t.address = l.addresses[t.peer]
+			jobs[t] = before[t]
+		}
+	}
+	for t, j := range before {
+		if jobs[t] == nil {
+			j.stop()
+		}
+	}
+	for t, j := range jobs {
+		if j == nil {
+			jobs[t] = l.start(t)
+		}
+	}
 	l.mu.Lock()
 	defer l.mu.Unlock()
-	for peer, s := range l.senders {
-		s.setAddress(addresses[peer])
+	l.jobs = jobs
+}
+
+// running has the jobs now. The map is replaced, never changed.
+func (l *Links) running() map[task]*job {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.jobs
+}
+
+// hurry is for when a peer has shown that it is back.
+func (l *Links) hurry(peer placement.Replica) {
+	for t, j := range l.running() {
+		if t.peer == peer {
+			j.hurry()
+		}
 	}
 }
 
-// Close ends every link, both ways, for good.
-func (l *Links) Close() {
-	l.close(fmt.Errorf("replica %q is stopping", l.replica.Topology().Self()))
-	l.SetAddresses(nil)
-}
-
-// Status describes each link.
-func (l *Links) Status() []admin.LinkStatus {
-	var links []admin.LinkStatus
-	for _, peer := range l.replica.Topology().Neighbours() {
-		problem := *l.senders[peer].problem.Load()
-		links = append(links, admin.LinkStatus{
-			Peer: peer, Connected: problem == "", Problem: problem,
-			Backlog: l.replica.Backlog(peer), Pending: uint64(l.replica.Pending(peer)), //nolint:gosec // A length.
-		})
+// Describe adds the links, and what holds up copies, to a status.
+func (l *Links) Describe(status *admin.Status) {
+	problems := map[task]string{}
+	for t, j := range l.running() {
+		t.address = ""
+		problems[t] = *j.problem.Load()
+		if progress, ok := status.Report.Copies[t.learner.Register]; ok {
+			progress.Problem = problems[t]
+			status.Report.Copies[t.learner.Register] = progress
+		}
 	}
-	return links
+	// Links come in order of epoch, so a neighbour's newest says whether it is connected.
+	byPeer := map[placement.Replica]admin.LinkStatus{}
+	for _, link := range l.replica.Point().Causal.Links() {
+		problem, begun := problems[task{peer: link.Peer, link: link}]
+		if err := context.Cause(l.open); err != nil {
+			problem = err.Error()
+		} else if !begun {
+			problem = connecting
+		}
+		byPeer[link.Peer] = admin.LinkStatus{
+			Peer: link.Peer, Connected: problem == "", Problem: problem,
+			Backlog: byPeer[link.Peer].Backlog + l.replica.Backlog(link), Pending: uint64(l.replica.Pending(link.Peer)),
+		}
+	}
+	for _, peer := range slices.Sorted(maps.Keys(byPeer)) {
+		status.Links = append(status.Links, byPeer[peer])
+	}
 }
 
 // Drain waits until every connected neighbour has acknowledged all our updates, or ctx ends. Sessions
@@ -112,8 +213,8 @@ func (l *Links) Status() []admin.LinkStatus {
 func (l *Links) Drain(ctx context.Context) {
 	poll := time.NewTicker(5 * time.Millisecond)
 	defer poll.Stop()
-	for peer, s := range l.senders {
-		for *s.problem.Load() == "" && l.replica.Backlog(peer) > 0 {
+	for t, j := range l.running() {
+		for *j.problem.Load() == "" && l.replica.Backlog(t.link) > 0 {
 			select {
 			case <-poll.C:
 			case <-ctx.Done():
@@ -121,12 +222,4 @@ func (l *Links) Drain(ctx context.Context) {
 			}
 		}
 	}
-}
-
-func encodePosition(at causal.Position) *peerpb.Position {
-	return &peerpb.Position{Count: at.Count, Clock: uint64(at.Clock), Sum: uint32(at.Sum)}
-}
-
-func decodePosition(at *peerpb.Position) causal.Position {
-	return causal.Position{Count: at.GetCount(), Clock: causal.Clock(at.GetClock()), Sum: causal.Sum(at.GetSum())}
 }

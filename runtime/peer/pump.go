@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/causeway-kv/causeway/placement"
+	"github.com/causeway-kv/causeway/placement/rebalance"
 	"github.com/causeway-kv/causeway/runtime/causal"
 	"github.com/causeway-kv/causeway/runtime/peer/peerpb"
 	"github.com/causeway-kv/causeway/runtime/replica"
@@ -27,7 +28,7 @@ type flight struct {
 // that is slow or away costs disk, not memory.
 type pump struct {
 	replica  *replica.Replica
-	peer     placement.Replica
+	link     causal.Link
 	stream   peerpb.PeerService_LinkClient
 	outbound *causal.Outbound
 
@@ -40,6 +41,8 @@ type pump struct {
 
 	batch     []*peerpb.Update
 	batchSize uint64
+	// sealed means that the batch has, or an earlier one had, the last update of the epoch.
+	sealed bool
 
 	window, inFlight uint64
 	flights          []flight
@@ -47,26 +50,30 @@ type pump struct {
 	progressed       chan struct{}
 }
 
-func newPump(r *replica.Replica, peer placement.Replica, stream peerpb.PeerService_LinkClient, welcome *peerpb.Welcome) (*pump, error) {
+func newPump(r *replica.Replica, link causal.Link, stream peerpb.PeerService_LinkClient, welcome *peerpb.Welcome) (*pump, error) {
 	counters := make([]placement.CounterID, len(welcome.GetCounters()))
 	for i, counter := range welcome.GetCounters() {
 		counters[i] = placement.CounterID(counter)
 	}
 	point, at := r.Point(), decodePosition(welcome.GetApplied())
-	outbound, err := point.Causal.Resume(peer, at, counters)
+	timestamp, err := linked(point, link)
+	if err != nil {
+		return nil, err
+	}
+	outbound, err := timestamp.Resume(link.Peer, at, counters)
 	if err != nil {
 		return nil, err
 	}
 	p := &pump{
-		replica: r, peer: peer, stream: stream, outbound: outbound,
+		replica: r, link: link, stream: stream, outbound: outbound,
 		next: point.Index + 1, window: welcome.GetWindow(), progressed: make(chan struct{}, 1),
 	}
-	if at == point.Causal.Written(peer) {
+	if at == timestamp.Written(link.Peer) {
 		p.confirmed.Store(true)
-		r.Acknowledge(peer, at)
+		r.Acknowledge(link, at)
 		return p, nil
 	}
-	r.Acknowledge(peer, causal.Position{})
+	r.Acknowledge(link, causal.Position{})
 	if p.next, err = r.Log().After(at.Clock); err != nil {
 		return nil, err
 	}
@@ -77,7 +84,7 @@ func newPump(r *replica.Replica, peer placement.Replica, stream peerpb.PeerServi
 
 func (p *pump) acknowledge(at causal.Position) {
 	if p.confirmed.Load() {
-		p.replica.Acknowledge(p.peer, at)
+		p.replica.Acknowledge(p.link, at)
 	}
 	p.acknowledged.Store(at.Count)
 	select {
@@ -95,6 +102,9 @@ func (p *pump) run(ctx context.Context) error {
 		err := p.read(ctx, point)
 		if errors.Is(err, causal.ErrGap) {
 			return p.blame(ctx, err)
+		}
+		if err == nil && !p.sealed && point.Causal.Epoch > p.link.Epoch {
+			p.sealed, due = true, true
 		}
 		if err == nil && (due || len(p.batch) > 0) {
 			err = p.send(ctx)
@@ -133,8 +143,12 @@ func (p *pump) read(ctx context.Context, point *storage.Point) error {
 			}
 		}
 	}
-	if sent := p.outbound.Position().Count; sent < point.Causal.Written(p.peer).Count {
-		return fmt.Errorf("%w: %q needs update %d, and the log no longer has it", causal.ErrGap, p.peer, sent+1)
+	timestamp, err := linked(point, p.link)
+	if err != nil {
+		return err
+	}
+	if sent := p.outbound.Position().Count; sent < timestamp.Written(p.link.Peer).Count {
+		return fmt.Errorf("%w: %q needs update %d, and the log no longer has it", causal.ErrGap, p.link.Peer, sent+1)
 	}
 	return nil
 }
@@ -145,10 +159,7 @@ func (p *pump) add(ctx context.Context, u causal.Update) error {
 		return err
 	}
 	p.confirmed.Store(true)
-	p.batch = append(p.batch, &peerpb.Update{
-		Register: string(m.Key.Register), Key: []byte(m.Key.Name), Value: m.Value, Delete: m.Delete,
-		ClockStep: m.ClockStep, Changes: m.Changes,
-	})
+	p.batch = append(p.batch, encodeMessage(m))
 	if p.batchSize += uint64(u.Size()); p.batchSize < batchLimit { //nolint:gosec // A size.
 		return nil
 	}
@@ -171,7 +182,7 @@ func (p *pump) send(ctx context.Context) error {
 			return context.Cause(ctx)
 		}
 	}
-	batch := &peerpb.Batch{Updates: p.batch, Stable: uint64(p.replica.StableFor(p.peer))}
+	batch := &peerpb.Batch{Updates: p.batch, Seal: p.sealed, Stable: uint64(p.replica.StableFor(p.link))}
 	if len(p.batch) > 0 {
 		p.inFlight, p.flights = p.inFlight+p.batchSize, append(p.flights, flight{p.outbound.Position().Count, p.batchSize})
 		p.batch, p.batchSize = nil, 0
@@ -187,10 +198,10 @@ func (p *pump) send(ctx context.Context) error {
 func (p *pump) blame(ctx context.Context, gap error) error {
 	if p.skipped {
 		// It is among the entries that are older than the peer's last update, so that one is not ours.
-		return fmt.Errorf("%w: the updates that %q has from it are not the ones on the disk", causal.ErrRolledBack, p.peer)
+		return fmt.Errorf("%w: the updates that %q has from it are not the ones on the disk", causal.ErrRolledBack, p.link.Peer)
 	}
-	reason := fmt.Sprintf("its disk is older than updates of replica %q that it had acknowledged: put the right volume back", p.replica.Topology().Self())
-	if p.stream.Send(&peerpb.LinkRequest{Kind: &peerpb.LinkRequest_Refusal{Refusal: &peerpb.Refusal{Reason: reason, Fence: true}}}) == nil {
+	reason := fmt.Sprintf("its disk is older than updates of replica %q that it had acknowledged", p.replica.Config().Replica)
+	if p.stream.Send(&peerpb.LinkRequest{Kind: &peerpb.LinkRequest_Refusal{Refusal: &peerpb.Refusal{Reason: reason, Fence: string(rebalance.Older)}}}) == nil {
 		// Ending the stream now could drop the refusal. The peer ends it on reading it.
 		<-ctx.Done()
 	}

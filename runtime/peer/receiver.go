@@ -3,86 +3,118 @@ package peer
 import (
 	"context"
 	"errors"
-	"fmt"
 	"sync"
 	"time"
 
 	"github.com/causeway-kv/causeway/placement"
+	"github.com/causeway-kv/causeway/placement/rebalance"
 	"github.com/causeway-kv/causeway/runtime/causal"
-	"github.com/causeway-kv/causeway/runtime/kv"
 	"github.com/causeway-kv/causeway/runtime/peer/peerpb"
 )
 
-// Pending updates wait in memory, so the windows of all links together stay near windowTotal.
+// Pending updates wait in memory, so the windows of an epoch's links together stay near windowTotal.
 const (
 	windowTotal = 32 << 20
 	windowLeast = 128 << 10
 	windowMost  = 8 << 20
 )
 
-// receiver lets one stream at a time deliver a neighbour's updates.
+// receiver lets one stream at a time deliver the updates of a link.
 type receiver struct {
-	mu  sync.Mutex
-	end context.CancelCauseFunc
+	link causal.Link
+	mu   sync.Mutex
+	end  context.CancelCauseFunc
 }
 
-// takeOver ends the stream before this one, which may be half open and unaware of it.
-func (r *receiver) takeOver(end context.CancelCauseFunc) {
+// takeOver ends the link's stream before this one, which may be half open and unaware of it.
+func (l *Links) takeOver(link causal.Link, end context.CancelCauseFunc) *receiver {
+	l.mu.Lock()
+	r := l.receivers[link]
+	if r == nil {
+		r = &receiver{link: link, end: func(error) {}}
+		l.receivers[link] = r
+	}
+	l.mu.Unlock()
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if r.end != nil {
-		r.end(errors.New("a newer link from the same replica took over"))
-	}
+	r.end(errors.New("a newer link from the same replica took over"))
 	r.end = end
+	return r
 }
 
-// Link implements the receiving end.
+// serving returns a context for a peer's call, which also ends when the links do.
+func (l *Links) serving(call context.Context) (context.Context, context.CancelCauseFunc) {
+	ctx, end := context.WithCancelCause(call)
+	stop := context.AfterFunc(l.open, func() { end(context.Cause(l.open)) })
+	return ctx, func(cause error) { stop(); end(cause) }
+}
+
+// Link implements the receiving end of a link.
 func (l *Links) Link(stream peerpb.PeerService_LinkServer) error {
-	ctx, end := context.WithCancelCause(stream.Context())
+	ctx, end := l.serving(stream.Context())
 	defer end(nil)
 	first, err := stream.Recv()
 	if err != nil {
 		return err
 	}
-	hello := first.GetHello()
-	refusal := l.judge(ctx, hello)
-	if refusal == nil {
-		defer context.AfterFunc(l.open, func() { end(context.Cause(l.open)) })()
-		l.receivers[placement.Replica(hello.GetFrom())].takeOver(end)
-		refusal = refusef("%v", l.receive(ctx, end, stream, hello))
-	}
-	return stream.Send(&peerpb.LinkResponse{Kind: &peerpb.LinkResponse_Refusal{Refusal: refusal}})
+	err = l.receive(ctx, end, stream, first.GetHello())
+	return stream.Send(&peerpb.LinkResponse{Kind: &peerpb.LinkResponse_Refusal{Refusal: encodeRefusal(err)}})
 }
 
-// receive runs an accepted link, and returns why it ended.
+// receive returns why the link ended.
 func (l *Links) receive(ctx context.Context, end context.CancelCauseFunc, stream peerpb.PeerService_LinkServer, hello *peerpb.Hello) error {
-	peer, incarnation := placement.Replica(hello.GetFrom()), causal.Incarnation(hello.GetFromIncarnation())
-	if err := l.meet(ctx, causal.Meeting{Peer: peer, Incarnation: incarnation}); err != nil {
-		return err
-	}
-	point, err := l.replica.Reset(ctx, peer)
+	link := causal.Link{Epoch: placement.Epoch(hello.GetEpoch()), Peer: placement.Replica(hello.GetFrom())}
+	point, err := l.admit(ctx, hello)
 	if err != nil {
 		return err
 	}
-	acknowledged := point.Causal.Applied(peer)
-	welcome := &peerpb.Welcome{
-		Version: min(newestVersion, hello.GetNewestVersion()), Incarnation: uint64(l.replica.Incarnation()), Applied: encodePosition(acknowledged),
-		Window: min(max(windowTotal/uint64(len(l.receivers)), windowLeast), windowMost),
+	if _, err := linked(point, link); err != nil {
+		return err
 	}
-	for _, counter := range l.replica.Topology().Counters() {
+	meeting := causal.Meeting{Peer: link.Peer, Tenure: placement.Tenure(hello.GetFromTenure()), Incarnation: placement.Incarnation(hello.GetFromIncarnation())}
+	if err := l.meet(ctx, meeting); err != nil {
+		return err
+	}
+	r := l.takeOver(link, end)
+	if point, err = l.replica.Reset(ctx, link); err != nil {
+		return err
+	}
+	timestamp, err := linked(point, link)
+	if err != nil {
+		return err
+	}
+
+	acknowledged, topology := timestamp.Applied(link.Peer), timestamp.Topology()
+	welcome := &peerpb.Welcome{
+		Version: min(newestVersion, hello.GetNewestVersion()), Incarnation: uint64(l.replica.Identity().Incarnation), Applied: encodePosition(acknowledged),
+		Window: min(max(windowTotal/uint64(len(topology.Neighbours())), windowLeast), windowMost),
+	}
+	for _, counter := range topology.Counters() {
 		welcome.Counters = append(welcome.Counters, uint32(counter))
 	}
 	if err := stream.Send(&peerpb.LinkResponse{Kind: &peerpb.LinkResponse_Welcome{Welcome: welcome}}); err != nil {
 		return err
 	}
-	l.senders[peer].hurry()
-	inbound := point.Causal.Accept(peer)
-	go func() { end(l.readBatches(ctx, stream, peer, inbound)) }()
+	l.hurry(link.Peer)
+	go func() { end(l.readBatches(ctx, stream, r, timestamp.Accept(link.Peer))) }()
+	return l.acknowledge(ctx, stream, link, acknowledged)
+}
 
+func (l *Links) acknowledge(ctx context.Context, stream peerpb.PeerService_LinkServer, link causal.Link, acknowledged causal.Position) error {
 	beat := time.NewTicker(heartbeat)
 	defer beat.Stop()
-	for {
-		due := false
+	for due := false; ; {
+		point := l.replica.Point()
+		timestamp, err := linked(point, link)
+		if err != nil {
+			return err
+		}
+		if applied := timestamp.Applied(link.Peer); due || applied != acknowledged {
+			acknowledged, due = applied, false
+			if err := stream.Send(&peerpb.LinkResponse{Kind: &peerpb.LinkResponse_Acknowledged{Acknowledged: encodePosition(applied)}}); err != nil {
+				return err
+			}
+		}
 		select {
 		case <-point.Replaced():
 		case <-beat.C:
@@ -90,26 +122,10 @@ func (l *Links) receive(ctx context.Context, end context.CancelCauseFunc, stream
 		case <-ctx.Done():
 			return context.Cause(ctx)
 		}
-		point = l.replica.Point()
-		if applied := point.Causal.Applied(peer); due || applied != acknowledged {
-			acknowledged = applied
-			if err := stream.Send(&peerpb.LinkResponse{Kind: &peerpb.LinkResponse_Acknowledged{Acknowledged: encodePosition(applied)}}); err != nil {
-				return err
-			}
-		}
 	}
 }
 
-// meet puts a neighbour's incarnation on disk before anything is exchanged with it.
-func (l *Links) meet(ctx context.Context, meeting causal.Meeting) error {
-	point, err := l.replica.Meet(ctx, meeting)
-	if err == nil && point.Causal.Incarnation(meeting.Peer) != meeting.Incarnation {
-		return fmt.Errorf("two disks claim to be replica %q", meeting.Peer)
-	}
-	return err
-}
-
-func (l *Links) readBatches(ctx context.Context, stream peerpb.PeerService_LinkServer, peer placement.Replica, inbound *causal.Inbound) error {
+func (l *Links) readBatches(ctx context.Context, stream peerpb.PeerService_LinkServer, r *receiver, inbound *causal.Inbound) error {
 	for {
 		request, err := stream.Recv()
 		if err != nil {
@@ -124,28 +140,29 @@ func (l *Links) readBatches(ctx context.Context, stream peerpb.PeerService_LinkS
 		}
 		updates := make([]causal.Update, len(batch.GetUpdates()))
 		for i, u := range batch.GetUpdates() {
-			mutation := causal.Mutation{Key: causal.Key{Register: placement.Register(u.GetRegister()), Name: string(u.GetKey())}, Value: u.GetValue(), Delete: u.GetDelete()}
-			if err := kv.CheckMutations([]kv.Mutation{mutation}); err != nil {
+			message, err := decodeMessage(u)
+			if err != nil {
 				return err
 			}
-			if updates[i], err = inbound.Next(causal.Message{Mutation: mutation, ClockStep: u.GetClockStep(), Changes: u.GetChanges()}); err != nil {
+			if updates[i], err = inbound.Next(message); err != nil {
 				return err
 			}
 		}
-		if err := l.deliver(ctx, peer, updates); err != nil {
+		if err := l.deliver(ctx, r, updates, batch.GetSeal()); errors.Is(err, causal.ErrSealed) {
+			return refusal{"its disk is older than its seal: " + err.Error(), rebalance.Older}
+		} else if err != nil {
 			return err
 		}
-		l.replica.Stabilize(peer, causal.Clock(batch.GetStable()))
+		l.replica.Stabilize(r.link, causal.Clock(batch.GetStable()))
 	}
 }
 
-// deliver hands over updates unless a newer stream has taken over.
-func (l *Links) deliver(ctx context.Context, peer placement.Replica, updates []causal.Update) error {
-	r := l.receivers[peer]
+// deliver hands over a batch unless a newer stream has taken over.
+func (l *Links) deliver(ctx context.Context, r *receiver, updates []causal.Update, seal bool) error {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if ctx.Err() != nil || len(updates) == 0 {
+	if ctx.Err() != nil || len(updates) == 0 && !seal {
 		return context.Cause(ctx)
 	}
-	return l.replica.Receive(updates)
+	return l.replica.Receive(r.link, updates, seal)
 }

@@ -6,6 +6,8 @@ import (
 	"syscall"
 	"time"
 
+	"github.com/causeway-kv/causeway/placement"
+	"github.com/causeway-kv/causeway/runtime/causal"
 	"github.com/causeway-kv/causeway/runtime/kv"
 	"github.com/causeway-kv/causeway/runtime/storage"
 )
@@ -32,16 +34,17 @@ func (c *commit) finish(point *storage.Point, err error) {
 	close(c.done)
 }
 
-// submit runs change on the core and returns the commit that will make its effect durable. It waits
-// while that commit is full.
-func (r *Replica) submit(ctx context.Context, size int, change func()) (*commit, error) {
+// submit runs change on the core and, unless that fails, returns the commit that will make its effect
+// durable. It waits while that commit is full.
+func (r *Replica) submit(ctx context.Context, size int, change func() error) (*commit, error) {
 	for {
 		r.mu.Lock()
 		open, stopped := r.open, r.stopped
 		fits := !stopped && open.size < commitLimit
+		var err error
 		if fits {
 			open.size += size
-			change()
+			err = change()
 		}
 		r.mu.Unlock()
 		switch {
@@ -49,7 +52,7 @@ func (r *Replica) submit(ctx context.Context, size int, change func()) (*commit,
 			return nil, r.unavailable()
 		case fits:
 			r.notify()
-			return open, nil
+			return open, err
 		}
 		select {
 		case <-open.done:
@@ -57,6 +60,38 @@ func (r *Replica) submit(ctx context.Context, size int, change func()) (*commit,
 			return nil, canceled(ctx)
 		}
 	}
+}
+
+// settle is submit, and the wait for its commit.
+func (r *Replica) settle(ctx context.Context, change func() error) (*storage.Point, error) {
+	c, err := r.submit(ctx, 0, change)
+	if err != nil {
+		return nil, err
+	}
+	select {
+	case <-c.done:
+		return c.point, c.err
+	case <-ctx.Done():
+		return nil, canceled(ctx)
+	}
+}
+
+// Checkpoint returns once the state file has all that is showing now. Commits go on meanwhile.
+func (r *Replica) Checkpoint(ctx context.Context) error {
+	poll := time.NewTicker(2 * time.Millisecond)
+	defer poll.Stop()
+	for goal := uint64(r.Point().Index); r.keeper.checkpointed.Load() < goal; {
+		select {
+		case r.keeper.wanted <- struct{}{}:
+		default:
+		}
+		select {
+		case <-poll.C:
+		case <-ctx.Done():
+			return canceled(ctx)
+		}
+	}
+	return nil
 }
 
 func (r *Replica) notify() {
@@ -75,9 +110,9 @@ func (r *Replica) loop(ctx context.Context) error {
 		case <-r.wake:
 			err = r.commit()
 		case <-timer.C:
-			if r.keeper.flushing == nil {
-				err = r.keeper.startCheckpoint()
-			}
+			err = r.keeper.offerCheckpoint()
+		case <-r.keeper.wanted:
+			err = r.keeper.offerCheckpoint()
 		case err = <-r.keeper.flushing:
 			r.keeper.flushing = nil
 		case <-ctx.Done():
@@ -102,36 +137,48 @@ func (r *Replica) commit() error {
 
 	state := r.folder.State
 	before := state.Point()
-	if batch.Empty() {
+	after := storage.NewPoint(before.Index, batch.State)
+	var entry *storage.Entry
+	if batch.Record != nil {
+		after.Index++
+		entry = &storage.Entry{Index: after.Index, Record: *batch.Record}
+		var err error
+		if entry.Superseded, err = state.Resolve(entry.Updates); err == nil {
+			err = r.folder.Log.Append(entry)
+		}
+		if err != nil {
+			closing.finish(nil, r.failedWrite(err))
+			return err
+		}
+	}
+	reshaped := shape(before.Causal) != shape(after.Causal)
+	if entry == nil && !reshaped {
 		closing.finish(before, nil)
 		return nil
 	}
-	entry := &storage.Entry{Index: before.Index + 1, Epoch: before.Epoch, Clock: batch.State.Clock(), Meetings: batch.Meetings, Updates: batch.Updates}
-	var err error
-	if entry.Superseded, err = state.Resolve(batch.Updates); err == nil {
-		err = r.folder.Log.Append(entry)
-	}
-	if err != nil {
-		closing.finish(nil, r.failedWrite(err))
-		return err
-	}
-	after := storage.NewPoint(entry.Index, entry.Epoch, batch.State)
 	state.Show(entry, after)
 	closing.finish(after, nil)
+	if reshaped {
+		r.reshape()
+	}
 
-	if r.keeper.logged(entry) {
+	if entry != nil && r.keeper.logged(entry) {
 		return r.keeper.startCheckpoint()
 	}
 	return nil
+}
+
+func shape(s causal.State) [4]placement.Epoch {
+	return [...]placement.Epoch{s.Settled(), s.Draining, s.Epoch, s.Prepared()}
 }
 
 func (r *Replica) failedWrite(err error) error {
 	// bbolt grows the file and syncs the data pages before it overwrites the meta page that commits
 	// them, so a lack of space comes before the commit.
 	if errors.Is(err, syscall.ENOSPC) {
-		return kv.Errorf(kv.NoSpace, "the disk of replica %q is full", r.topology.Self())
+		return kv.Errorf(kv.NoSpace, "the disk of replica %q is full", r.self)
 	}
-	return kv.Errorf(kv.OutcomeUnknown, "the disk of replica %q failed, and the write may or may not have been made: %v", r.topology.Self(), err)
+	return kv.Errorf(kv.OutcomeUnknown, "the disk of replica %q failed, and the write may or may not have been made: %v", r.self, err)
 }
 
 func canceled(ctx context.Context) error {

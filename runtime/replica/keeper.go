@@ -34,6 +34,9 @@ type keeper struct {
 	unflushed int
 	flushing  chan error
 
+	// wanted asks the loop for a checkpoint.
+	wanted chan struct{}
+
 	written      atomic.Int64
 	checkpointed atomic.Uint64
 
@@ -41,10 +44,9 @@ type keeper struct {
 	milestones []milestone
 }
 
-// newKeeper must be called while the recovered checkpoint is showing.
-func newKeeper(folder *storage.Folder, progress *progress, tuning Tuning) *keeper {
-	k := &keeper{folder: folder, progress: progress, tuning: tuning}
-	k.reached(folder.State.Point(), 0)
+func newKeeper(f *recovered, progress *progress, tuning Tuning) *keeper {
+	k := &keeper{folder: f.Folder, progress: progress, tuning: tuning, unflushed: f.replayed, wanted: make(chan struct{}, 1)}
+	k.reached(f.checkpoint, 0)
 	return k
 }
 
@@ -54,6 +56,14 @@ func (k *keeper) logged(entry *storage.Entry) bool {
 	k.written.Add(int64(size))
 	k.unflushed += size
 	return k.unflushed >= k.tuning.BufferSize
+}
+
+// offerCheckpoint starts one unless one is under way.
+func (k *keeper) offerCheckpoint() error {
+	if k.flushing != nil {
+		return nil
+	}
+	return k.startCheckpoint()
 }
 
 // startCheckpoint first waits for the one before it. That holds up the loop, and so the writers,
@@ -112,7 +122,7 @@ func (k *keeper) droppable() (through storage.Index) {
 	passed := 0
 	for _, m := range k.milestones {
 		retained := time.Since(m.at) < k.tuning.RetainFor && k.written.Load()-m.written < int64(k.tuning.RetainSize)
-		if retained || !k.progress.everywhere(m.mark) {
+		if retained || !k.progress.everywhere(k.folder.State.Point().Causal, m.mark) {
 			break
 		}
 		through, passed = m.index, passed+1

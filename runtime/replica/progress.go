@@ -16,32 +16,43 @@ type progress struct {
 	changed chan struct{}
 }
 
-func newProgress(t *causal.Topology) *progress { return &progress{heard: causal.NewProgress(t)} }
+func newProgress() *progress { return &progress{heard: causal.NewProgress()} }
 
-func (p *progress) acknowledge(peer placement.Replica, at causal.Position) {
+func (p *progress) acknowledge(link causal.Link, at causal.Position) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	p.heard.Acknowledge(peer, at)
+	p.heard.Acknowledge(link, at)
+	p.announce()
+}
+
+func (p *progress) forget(before placement.Epoch) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	p.heard.Forget(before)
+	p.announce()
+}
+
+func (p *progress) announce() {
 	if p.changed != nil {
 		close(p.changed)
 		p.changed = nil
 	}
 }
 
-func (p *progress) everywhere(mark causal.Mark) bool {
+func (p *progress) everywhere(state causal.State, mark causal.Mark) bool {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	return p.heard.Everywhere(mark)
+	return p.heard.Everywhere(state, mark)
 }
 
 // copies counts the disks that have the least copied of some writes. The channel is closed when the
 // count may have changed.
-func (p *progress) copies(receipts []kv.Receipt) (int, <-chan struct{}) {
+func (p *progress) copies(state func() causal.State, receipts []kv.Receipt) (int, <-chan struct{}) {
 	p.mu.Lock()
 	defer p.mu.Unlock()
 	least := 0
 	for i, receipt := range receipts {
-		if n := p.heard.Copies(receipt.Register, receipt.Version.Clock); i == 0 || n < least {
+		if n := p.heard.Copies(state(), receipt.Register, causal.Receipt{Epoch: receipt.Epoch, Version: receipt.Version}); i == 0 || n < least {
 			least = n
 		}
 	}

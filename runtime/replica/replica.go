@@ -6,14 +6,15 @@ import (
 	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"log/slog"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"golang.org/x/sync/errgroup"
 
 	"github.com/causeway-kv/causeway/placement"
+	"github.com/causeway-kv/causeway/placement/rebalance"
 	"github.com/causeway-kv/causeway/runtime/access"
 	"github.com/causeway-kv/causeway/runtime/admin"
 	"github.com/causeway-kv/causeway/runtime/causal"
@@ -46,23 +47,30 @@ func (t Tuning) withDefaults() Tuning {
 	return t
 }
 
-// Replica is safe for concurrent use.
+// Replica is one tenure of a replica. It is safe for concurrent use.
 type Replica struct {
-	topology *causal.Topology
-	policy   *access.Policy
-	folder   *storage.Folder
-	tuning   Tuning
-	logger   *slog.Logger
+	self    placement.Replica
+	volume  *storage.Volume
+	folder  *storage.Folder
+	formers *formers
+	tuning  Tuning
+	logger  *slog.Logger
+	config  atomic.Pointer[admin.Config]
+	// leastClock is the least that the wall clock is taken to read.
+	leastClock causal.Clock
 
 	// sound ends when the replica is fenced, and serving when it is fenced or retired.
-	sound, serving context.Context
-	fence, retire  context.CancelCauseFunc
+	sound, serving  context.Context
+	unsound, retire context.CancelCauseFunc
+	fence           atomic.Pointer[rebalance.Fence]
 
 	// mu guards the core and the commit that its next batch will go into. It is never held during I/O.
 	mu      sync.Mutex
 	core    *causal.Core
 	open    *commit
 	stopped bool
+	// reshaped is made when someone is about to wait, and closed by reshape.
+	reshaped chan struct{}
 	// wake tells the loop that the core has news.
 	wake chan struct{}
 
@@ -70,52 +78,35 @@ type Replica struct {
 	keeper   *keeper
 }
 
-// Open opens a data folder and replays its log. The replica does nothing until Run, which closes it.
-func Open(dir string, config admin.Config, policy *access.Policy, tuning Tuning, logger *slog.Logger) (*Replica, error) {
-	topology, err := causal.NewTopology(config.Layout, config.Replica, config.Edges())
-	if err != nil {
-		return nil, fmt.Errorf("config: %w", err)
-	}
-	folder, err := storage.Open(dir, storage.Owner{Store: config.Store, Replica: config.Replica, Epoch: config.Epoch, Layout: config.Layout.Digest()})
-	if err != nil {
-		return nil, err
-	}
-	r := &Replica{
-		topology: topology, policy: policy, folder: folder, tuning: tuning.withDefaults(), logger: logger,
-		open: newCommit(), wake: make(chan struct{}, 1), progress: newProgress(topology),
-	}
-	r.sound, r.fence = context.WithCancelCause(context.Background())
-	r.serving, r.retire = context.WithCancelCause(r.sound)
-	if err := r.replay(config.Epoch); err != nil {
-		return nil, errors.Join(fmt.Errorf("data folder %s: %w", dir, err), folder.Close())
-	}
-	return r, nil
+func (r *Replica) wall() causal.Clock {
+	return max(causal.Clock(max(r.tuning.Now().UnixNano(), 0)), r.leastClock)
 }
 
-func (r *Replica) replay(epoch placement.Epoch) error {
-	checkpoint := r.folder.State.Recovered()
-	r.core = causal.NewCore(r.topology, checkpoint.Causal)
-	r.folder.State.Show(nil, storage.NewPoint(checkpoint.Index, epoch, r.core.Ready(0).State))
-	r.keeper = newKeeper(r.folder, r.progress, r.tuning)
+// Rules is an access.Policy.
+func (r *Replica) Rules() access.Rules { return r.rulesAt(r.Point()) }
 
-	_, last := r.folder.Log.Bounds()
-	for index := checkpoint.Index + 1; index <= last; index++ {
-		entry, err := r.folder.Log.Get(index)
-		if err != nil {
-			return err
-		}
-		if err := r.core.Replay(entry.Meetings, entry.Updates); err != nil {
-			return fmt.Errorf("%w: log entry %d: %w", storage.ErrDamaged, index, err)
-		}
-		r.folder.State.Show(entry, storage.NewPoint(index, entry.Epoch, r.core.Ready(0).State))
-		if r.keeper.logged(entry) {
-			if err := r.keeper.checkpoint(); err != nil {
-				return err
-			}
-		}
+func (r *Replica) rulesAt(point *storage.Point) access.Rules {
+	return access.Rules{Self: r.self, State: point.Causal, ReadOnly: r.config.Load().Record.Settings.ReadOnlyGroups}
+}
+
+// Reshaped is closed at the next change to what the replica needs of its peers: an epoch prepared,
+// begun, drained or settled, or a salvage finished.
+func (r *Replica) Reshaped() <-chan struct{} {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.reshaped == nil {
+		r.reshaped = make(chan struct{})
 	}
-	r.logger.Info("opened the data folder", "checkpoint", checkpoint.Index, "replayed", last-checkpoint.Index)
-	return nil
+	return r.reshaped
+}
+
+func (r *Replica) reshape() {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.reshaped != nil {
+		close(r.reshaped)
+		r.reshaped = nil
+	}
 }
 
 // Run commits until ctx ends, then commits what is left, checkpoints and closes the data folder.
@@ -129,7 +120,10 @@ func (r *Replica) Run(ctx context.Context) error {
 	defer context.AfterFunc(ctx, stop)()
 	group.Go(func() error { return r.loop(looping) })
 	group.Go(func() error { return r.keeper.truncate(looping) })
+	var salvaging sync.WaitGroup
+	salvaging.Go(func() { r.salvageWhenTold(looping) })
 	err := group.Wait()
+	salvaging.Wait()
 
 	r.Retire()
 	r.mu.Lock()
@@ -148,15 +142,15 @@ func (r *Replica) Run(ctx context.Context) error {
 
 // Retire refuses further requests and ends those that wait. Links go on, to hand over the last writes.
 func (r *Replica) Retire() {
-	r.retire(kv.Errorf(kv.Unavailable, "replica %q is stopping", r.topology.Self()))
+	r.retire(kv.Errorf(kv.Unavailable, "replica %q is stopping", r.self))
 }
 
-// Fence stops the replica from serving callers and peers until it is restarted, because its disk
-// cannot be trusted. It keeps its files and stays up to say why.
-func (r *Replica) Fence(reason error) {
-	if r.sound.Err() == nil {
+// Fence stops the replica from serving callers and peers, because its disk cannot be trusted. It keeps
+// its files and stays up to say why, until its manager gives it a new tenure.
+func (r *Replica) Fence(fence rebalance.Fence, reason error) {
+	if r.fence.CompareAndSwap(nil, &fence) {
 		r.logger.Error("fenced", "reason", reason)
-		r.fence(kv.Errorf(kv.Unavailable, "replica %q is fenced: %v", r.topology.Self(), reason))
+		r.unsound(kv.Errorf(kv.Unavailable, "replica %q is fenced: %v", r.self, reason))
 	}
 }
 
@@ -169,7 +163,7 @@ func (r *Replica) unavailable() error { return context.Cause(r.serving) }
 // failedRead fences the replica if it has met damage, so that nothing more is served from that disk.
 func (r *Replica) failedRead(err error) error {
 	if errors.Is(err, storage.ErrDamaged) {
-		r.Fence(err)
+		r.Fence(rebalance.Damaged, err)
 	}
 	return cmp.Or(r.unavailable(), error(kv.AsError(err)))
 }

@@ -5,7 +5,6 @@ import (
 	"time"
 
 	"github.com/causeway-kv/causeway/placement"
-	"github.com/causeway-kv/causeway/runtime/causal"
 	"github.com/causeway-kv/causeway/runtime/kv"
 	"github.com/causeway-kv/causeway/runtime/session"
 	"github.com/causeway-kv/causeway/runtime/storage"
@@ -49,47 +48,53 @@ func (r *Replica) admit(ctx context.Context, s session.Session, p *patience) err
 			return canceled(ctx)
 		}
 		point := r.Point()
-		awaited, err := r.awaited(s, point)
-		if err != nil || len(awaited) == 0 {
+		if state := point.Causal; s.Past.Epoch > state.Epoch && s.Past.Epoch <= state.Prepared() {
+			// The token shows that the epoch has begun.
+			if _, err := r.Switch(ctx, s.Past.Epoch); err != nil {
+				return err
+			}
+			continue
+		}
+		covered, awaited, err := r.covers(s, point)
+		switch {
+		case err != nil || covered:
 			return err
-		}
-		if !patient {
+		case patient:
+			patient = r.await(ctx, p, point.Replaced())
+		case len(awaited) > 0:
 			return kv.Errorf(kv.NotCaughtUp, "after %v, replica %q still lacks updates from %s that this session depends on: try again, or at another replica",
-				p.wait, r.topology.Self(), placement.Join(awaited))
+				p.wait, r.self, placement.Join(awaited))
+		default:
+			return kv.Errorf(kv.NotCaughtUp, "after %v, replica %q is still finishing epoch %d, which this session depends on: try again, or at the replica that served it last",
+				p.wait, r.self, point.Causal.Draining)
 		}
-		patient = r.await(ctx, p, point.Replaced())
 	}
 }
 
-func (r *Replica) awaited(s session.Session, point *storage.Point) ([]placement.Replica, error) {
-	self := r.topology.Self()
-	lost := func(replica placement.Replica) error {
-		return kv.Errorf(kv.SessionLost, "this session saw data on a disk that replica %q no longer has, or does not have whole: start a new session", replica)
-	}
-	if s.Epoch != 0 && s.Epoch != point.Epoch {
-		return nil, kv.Errorf(kv.SessionLost, "this session is of epoch %d, and replica %q is in epoch %d: start a new session", s.Epoch, self, point.Epoch)
-	}
+func (r *Replica) covers(s session.Session, point *storage.Point) (bool, []placement.Replica, error) {
 	for _, visit := range s.Visits {
-		known := point.Causal.Incarnation(visit.Replica)
-		if visit.Replica == self {
-			known = r.folder.Incarnation
+		// A rebuilt replica has what survived of earlier epochs, and no better answer is to be had.
+		if visit.Replica == r.self && s.Past.Epoch >= r.folder.FirstEpoch && (visit.Incarnation != r.folder.Incarnation || visit.Index > uint64(point.Index)) {
+			return false, nil, sessionLost(r.self)
 		}
-		if known != 0 && known != visit.Incarnation || visit.Replica == self && visit.Index > uint64(point.Index) {
-			return nil, lost(visit.Replica)
+		// The counters of a replica's stand-in disk would pass for those of its real one.
+		if met, known := point.Causal.Peers[visit.Replica]; known && s.Past.Epoch == point.Causal.Draining && met.Incarnation != visit.Incarnation &&
+			met.Tenure == r.config.Load().Record.Members[visit.Replica].Tenure {
+			return false, nil, sessionLost(visit.Replica)
 		}
 	}
-	awaited, err := point.Causal.Awaits(s.Past.Stamp)
+	covered, awaited, err := point.Causal.Covers(s.Past)
 	if err != nil {
-		return nil, lost(self)
+		return false, nil, sessionLost(r.self)
 	}
-	return awaited, nil
+	return covered, awaited, nil
+}
+
+func sessionLost(replica placement.Replica) error {
+	return kv.Errorf(kv.SessionLost, "this session saw data on a disk that replica %q no longer has, or does not have whole: start a new session", replica)
 }
 
 // seen returns the session that has also seen a point.
 func (r *Replica) seen(s session.Session, point *storage.Point) session.Session {
-	return s.Merge(session.Session{
-		Epoch:  point.Epoch,
-		Past:   causal.Past{Clock: point.Causal.Clock(), Stamp: point.Stamp()},
-		Visits: []session.Visit{{Replica: r.topology.Self(), Incarnation: r.folder.Incarnation, Index: uint64(point.Index)}},
-	})
+	return s.Then(point.Past(), session.Visit{Replica: r.self, Incarnation: r.folder.Incarnation, Index: uint64(point.Index)})
 }

@@ -1,6 +1,7 @@
 package replica
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"slices"
@@ -19,20 +20,23 @@ const deliveryLimit = 256 << 10
 // Watch implements kv.Store. The log is in causal order, so a watch is only a cursor into it, and a
 // slow watcher costs no memory.
 func (r *Replica) Watch(ctx context.Context, call kv.Call, query kv.WatchQuery, deliver func(kv.Changes) error) error {
-	if _, err := r.policy.Members(call.Session.Group); err != nil {
-		return err
-	}
-	for _, register := range query.Registers {
-		if err := r.policy.CheckLocal(call.Session.Group, register); err != nil {
-			return err
+	check := func(point *storage.Point) error {
+		rules := r.rulesAt(point)
+		_, err := rules.Members(call.Session.Group)
+		for i := 0; i < len(query.Registers) && err == nil; i++ {
+			err = rules.CheckLocal(call.Session.Group, query.Registers[i])
 		}
+		return cmp.Or(r.unavailable(), err)
+	}
+	if err := check(r.Point()); err != nil {
+		return err
 	}
 	if err := r.admit(ctx, call.Session, &patience{wait: call.Wait}); err != nil {
 		return err
 	}
 	point := r.Point()
 	cursor, err := r.startCursor(query.After, point)
-	if err != nil {
+	if err := cmp.Or(err, check(point)); err != nil {
 		return err
 	}
 
@@ -61,7 +65,10 @@ func (r *Replica) Watch(ctx context.Context, call kv.Call, query kv.WatchQuery, 
 			return r.unavailable()
 		}
 		point = r.Point()
-		if changes, cursor, err = r.scan(query, cursor, point.Index); err != nil {
+		if changes, cursor, err = r.scan(query, cursor, point); err != nil {
+			return err
+		}
+		if _, err := r.rulesAt(point).Members(call.Session.Group); err != nil {
 			return err
 		}
 	}
@@ -75,14 +82,14 @@ var closed = func() <-chan struct{} {
 
 // cursorAfter is the place that follows the entry with the given index and clock.
 func (r *Replica) cursorAfter(index storage.Index, clock causal.Clock) kv.Cursor {
-	return kv.Cursor{Replica: r.topology.Self(), Incarnation: r.folder.Incarnation, Entry: uint64(index) + 1, Clock: clock}
+	return kv.Cursor{Replica: r.self, Incarnation: r.folder.Incarnation, Entry: uint64(index) + 1, Clock: clock}
 }
 
 func (r *Replica) startCursor(after kv.Cursor, point *storage.Point) (kv.Cursor, error) {
 	if after == (kv.Cursor{}) {
-		return r.cursorAfter(point.Index, point.Causal.Clock()), nil
+		return r.cursorAfter(point.Index, point.Causal.Clock), nil
 	}
-	if after.Replica != r.topology.Self() {
+	if after.Replica != r.self {
 		return after, kv.Redirectf([]placement.Replica{after.Replica}, "a watch resumes only on the replica that gave its cursor")
 	}
 	seen := storage.Index(after.Entry)
@@ -110,26 +117,35 @@ func (r *Replica) startCursor(after kv.Cursor, point *storage.Point) (kv.Cursor,
 
 func (r *Replica) fellBehind() error {
 	return kv.Errorf(kv.CursorExpired, "the watch is too far behind: replica %q has dropped the changes after its cursor. "+
-		"List the keys again, and watch from the list's cursor", r.topology.Self())
+		"List the keys again, and watch from the list's cursor", r.self)
 }
 
-// scan reads on from a cursor, no further than the entry at last.
-func (r *Replica) scan(query kv.WatchQuery, cursor kv.Cursor, last storage.Index) (changes []kv.Change, _ kv.Cursor, _ error) {
-	for size := 0; cursor.Entry <= uint64(last) && size < deliveryLimit; {
+// scan reads on from a cursor, no further than a point.
+func (r *Replica) scan(query kv.WatchQuery, cursor kv.Cursor, point *storage.Point) (changes []kv.Change, _ kv.Cursor, _ error) {
+	watched := func(register placement.Register) bool {
+		return len(query.Registers) == 0 || slices.Contains(query.Registers, register)
+	}
+	for size := 0; cursor.Entry <= uint64(point.Index) && size < deliveryLimit; {
 		entry, err := r.folder.Log.Get(storage.Index(cursor.Entry))
 		if errors.Is(err, storage.ErrTruncated) {
 			return nil, cursor, r.fellBehind()
 		} else if err != nil {
 			return nil, cursor, r.failedRead(err)
 		}
+		if register, moved := moves(entry, watched); moved && len(changes) > 0 {
+			break
+		} else if moved {
+			return nil, cursor, kv.Errorf(kv.CursorExpired, "register %q has moved to or from replica %q, whose changes alone no longer tell what it holds: "+
+				"list the keys again, and watch from the list's cursor", register, r.self)
+		}
 		end := uint64(len(entry.Updates))
 		for cursor.Offset < end && size < deliveryLimit {
 			u, superseded := entry.Updates[cursor.Offset], entry.Superseded[cursor.Offset]
 			cursor.Offset, cursor.Clock, size = cursor.Offset+1, entry.Clock, size+u.Size()
-			if superseded || !strings.HasPrefix(u.Key.Name, query.Prefix) || len(query.Registers) > 0 && !slices.Contains(query.Registers, u.Key.Register) {
+			if superseded || !strings.HasPrefix(u.Key.Name, query.Prefix) || !watched(u.Key.Register) || u.Path == causal.Copied || !point.Causal.Serves(u.Key.Register) {
 				continue
 			}
-			change := kv.Change{Mutation: u.Mutation, Version: u.Version, Cursor: cursor}
+			change := kv.Change{Mutation: u.Mutation, Version: u.Rank(), Cursor: cursor}
 			if cursor.Offset == end {
 				change.Cursor = r.cursorAfter(entry.Index, entry.Clock)
 			}
@@ -140,4 +156,17 @@ func (r *Replica) scan(query kv.WatchQuery, cursor kv.Cursor, last storage.Index
 		}
 	}
 	return changes, cursor, nil
+}
+
+// moves finds a watched register that the replica began or ceased to serve with an entry.
+func moves(entry *storage.Entry, watched func(placement.Register) bool) (placement.Register, bool) {
+	for _, progress := range entry.Copies {
+		if progress.Learned && watched(progress.Register) {
+			return progress.Register, true
+		}
+	}
+	if i := slices.IndexFunc(entry.Dropped, watched); i >= 0 {
+		return entry.Dropped[i], true
+	}
+	return "", false
 }

@@ -13,7 +13,7 @@ import (
 // tell that it has lost something the session saw, even in a register that no counter counts.
 type Visit struct {
 	Replica     placement.Replica
-	Incarnation causal.Incarnation
+	Incarnation placement.Incarnation
 	Index       uint64
 }
 
@@ -21,20 +21,19 @@ type Visit struct {
 // slices are shared and never changed.
 type Session struct {
 	Group placement.Group
-	// Epoch is the one whose counters are in Past, or zero in a new session.
-	Epoch placement.Epoch
 	Past  causal.Past
-	// Visits has one element for each replica that has served the session.
+	// Visits has one element for each replica that has served the session in the epoch of Past.
 	Visits []Visit
 }
 
-// Merge returns a session with the pasts of both, which must be of one group and epoch, or new.
+// Merge returns a session with the pasts of both, which must be of one group.
 func (s Session) Merge(other Session) Session {
-	merged := Session{
-		Group:  s.Group,
-		Epoch:  max(s.Epoch, other.Epoch),
-		Past:   causal.Past{Clock: max(s.Past.Clock, other.Past.Clock), Stamp: other.Past.Stamp.Merge(s.Past.Stamp)},
-		Visits: slices.Clone(s.Visits),
+	merged := Session{Group: s.Group, Past: s.Past.Merge(other.Past)}
+	if s.Past.Epoch == merged.Past.Epoch {
+		merged.Visits = slices.Clone(s.Visits)
+	}
+	if other.Past.Epoch != merged.Past.Epoch {
+		return merged
 	}
 	for _, visit := range other.Visits {
 		// Visits to two incarnations of one replica both stay, so that it still refuses the lost one.
@@ -46,4 +45,11 @@ func (s Session) Merge(other Session) Session {
 		}
 	}
 	return merged
+}
+
+// Then returns the session after a replica with the given past has served it.
+func (s Session) Then(replica causal.Past, visit Visit) Session {
+	next := s.Merge(Session{Past: replica, Visits: []Visit{visit}})
+	next.Past.Issuer = replica.Issuer
+	return next
 }

@@ -67,10 +67,13 @@ func (s *Signer) mac(version byte, body []byte) []byte {
 // Seal signs a session.
 func (s *Signer) Seal(session Session) Token {
 	m := &sessionpb.Session{
-		Group: string(session.Group), Epoch: uint64(session.Epoch),
+		Group: string(session.Group), Epoch: uint64(session.Past.Epoch),
 		Clock: uint64(session.Past.Clock), Stamp: session.Past.Stamp.Pack(),
 	}
-	for _, visit := range session.Visits {
+	for i, visit := range session.Visits {
+		if visit.Replica == session.Past.Issuer {
+			m.Issuer = uint32(i + 1)
+		}
 		m.Visits = append(m.Visits, &sessionpb.Visit{Replica: string(visit.Replica), Incarnation: uint64(visit.Incarnation), Index: visit.Index})
 	}
 	raw, err := proto.MarshalOptions{}.MarshalAppend(append(append(make([]byte, 0, 160), tokenVersion), s.fingerprint...), m)
@@ -107,11 +110,14 @@ func (s *Signer) Open(token Token) (Session, error) {
 		return Session{}, ErrAltered
 	}
 	session := Session{
-		Group: placement.Group(m.GetGroup()), Epoch: placement.Epoch(m.GetEpoch()),
-		Past: causal.Past{Clock: causal.Clock(m.GetClock()), Stamp: stamp},
+		Group: placement.Group(m.GetGroup()),
+		Past:  causal.Past{Epoch: placement.Epoch(m.GetEpoch()), Clock: causal.Clock(m.GetClock()), Stamp: stamp},
 	}
-	for _, visit := range m.GetVisits() {
-		session.Visits = append(session.Visits, Visit{placement.Replica(visit.GetReplica()), causal.Incarnation(visit.GetIncarnation()), visit.GetIndex()})
+	for i, visit := range m.GetVisits() {
+		if m.GetIssuer() == uint32(i+1) {
+			session.Past.Issuer = placement.Replica(visit.GetReplica())
+		}
+		session.Visits = append(session.Visits, Visit{placement.Replica(visit.GetReplica()), placement.Incarnation(visit.GetIncarnation()), visit.GetIndex()})
 	}
 	return session, nil
 }

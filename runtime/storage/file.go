@@ -1,7 +1,6 @@
 package storage
 
 import (
-	"bytes"
 	"encoding/binary"
 	"errors"
 	"fmt"
@@ -9,9 +8,11 @@ import (
 	"os"
 	"path/filepath"
 	"runtime/debug"
+	"syscall"
 	"time"
 
 	"go.etcd.io/bbolt"
+	bolterrors "go.etcd.io/bbolt/errors"
 )
 
 // Format is the version of the data folder that this build writes, and the newest that it opens.
@@ -32,24 +33,25 @@ var (
 	identityKey     = []byte("identity")
 )
 
-// create makes a bbolt file under another name and then renames it, so that no crash can leave a
-// file that is half made.
-func create(path string, bucket []byte, id identity) error {
-	draft := path + ".new"
-	if err := os.Remove(draft); err != nil && !errors.Is(err, fs.ErrNotExist) {
+// createLog lets BoltStore make its own buckets first, since it cannot be opened read-only without them.
+func createLog(path string, id identity) error {
+	log, err := openLog(path, false)
+	if err != nil {
 		return err
 	}
-	if bytes.Equal(bucket, logMetaBucket) {
-		// BoltStore makes its own buckets, and cannot be opened read-only without them.
-		log, err := openLog(draft, false)
-		if err != nil {
-			return err
-		}
-		if err := log.store.Close(); err != nil {
-			return err
-		}
+	if err := log.store.Close(); err != nil {
+		return err
 	}
-	db, err := bbolt.Open(draft, 0o600, &bbolt.Options{Timeout: lockWait})
+	return stamp(path, logMetaBucket, id)
+}
+
+// stamp writes the format and the identity into a bbolt file, which it makes if need be.
+func stamp(path string, bucket []byte, id identity) error {
+	record, err := encodeIdentity(id)
+	if err != nil {
+		return err
+	}
+	db, err := bbolt.Open(path, 0o600, &bbolt.Options{Timeout: lockWait})
 	if err != nil {
 		return err
 	}
@@ -58,36 +60,26 @@ func create(path string, bucket []byte, id identity) error {
 		if err != nil {
 			return err
 		}
-		record, err := encodeIdentity(id)
-		if err != nil {
-			return err
-		}
 		return errors.Join(meta.Put(formatKey, binary.BigEndian.AppendUint64(nil, Format)), meta.Put(identityKey, record))
 	})
-	if err := errors.Join(err, db.Close()); err != nil {
-		return err
-	}
-	if err := os.Rename(draft, path); err != nil {
-		return err
-	}
-	return syncDir(filepath.Dir(path))
+	return errors.Join(err, db.Close())
 }
 
-// inspect checks the format and owner of a file without writing to it, as opening it for use would.
-// It returns nil if there is no such file.
-func inspect(path string, bucket []byte, owner Owner) (*identity, error) {
+// inspect checks the format of a file and reads its identity, without writing to it as opening it for
+// use would. Only what is wrong with the content counts as damage: a replica is rebuilt for that,
+// which would be no cure for a lack of permission or memory.
+func inspect(path string, bucket []byte) (id identity, err error) {
 	name := filepath.Base(path)
 	info, err := os.Stat(path)
-	if errors.Is(err, fs.ErrNotExist) {
-		return nil, nil
+	if errors.Is(err, fs.ErrNotExist) || err == nil && info.Size() == 0 {
+		return id, fmt.Errorf("%w: %s is missing or empty", ErrDamaged, name)
 	} else if err != nil {
-		return nil, err
+		return id, err
 	}
-	var id identity
 	err = guard(name, func() error {
 		db, err := bbolt.Open(path, 0o600, &bbolt.Options{ReadOnly: true, Timeout: lockWait})
-		if errors.Is(err, fs.ErrPermission) {
-			return err
+		if _, fromKernel := errors.AsType[syscall.Errno](err); fromKernel || errors.Is(err, bolterrors.ErrTimeout) {
+			return fmt.Errorf("%s: %w", name, err)
 		} else if err != nil {
 			return fmt.Errorf("%w: %s: %w", ErrDamaged, name, err)
 		}
@@ -109,10 +101,7 @@ func inspect(path string, bucket []byte, owner Owner) (*identity, error) {
 			return nil
 		})
 	})
-	if err != nil {
-		return nil, err
-	}
-	return &id, id.check(owner)
+	return id, err
 }
 
 // guard turns bbolt's answer to a damaged page, a panic or a fault in its memory map, into an error.

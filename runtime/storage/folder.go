@@ -1,5 +1,3 @@
-// Package storage owns a replica's data folder: the write-ahead log, which is also the outbox of
-// every link, and the state file with the write buffer in front of it.
 package storage
 
 import (
@@ -11,95 +9,82 @@ import (
 	"os"
 	"path/filepath"
 
-	"github.com/gofrs/flock"
-
 	"github.com/causeway-kv/causeway/placement"
 	"github.com/causeway-kv/causeway/runtime/admin"
-	"github.com/causeway-kv/causeway/runtime/causal"
 )
 
 const (
-	lockFile  = "lock"
-	logFile   = "log.db"
-	stateFile = "state.db"
+	logFile    = "log.db"
+	stateFile  = "state.db"
+	configFile = "config"
 )
 
-// Owner says whose data a folder holds, and under which layout its counters were kept.
-type Owner struct {
-	Store   admin.StoreID
-	Replica placement.Replica
-	Epoch   placement.Epoch
-	Layout  placement.Digest
+// Identity is fixed when a folder is made.
+type Identity struct {
+	Tenure placement.Tenure
+	// Incarnation is drawn at random.
+	Incarnation placement.Incarnation
+	// FirstEpoch is the oldest epoch that was open. Nothing from an earlier one was written here.
+	FirstEpoch placement.Epoch
 }
 
 type identity struct {
-	Owner
-	incarnation causal.Incarnation
+	store   admin.StoreID
+	replica placement.Replica
+	Identity
 }
 
-// Folder is an open data folder.
+func newIncarnation() placement.Incarnation {
+	var random [8]byte
+	_, _ = rand.Read(random[:]) // Documented never to fail.
+	// 52 bits, so that tools which read JSON numbers as floats keep it whole.
+	return placement.Incarnation(binary.BigEndian.Uint64(random[:])>>12 | 1)
+}
+
+// Folder is the open files of one tenure.
 type Folder struct {
+	Identity
 	Log   *Log
 	State *State
-	// Incarnation was drawn at random when the folder was made.
-	Incarnation causal.Incarnation
+	// Config is the one that was saved last before the folder was opened.
+	Config admin.Config
 
-	lock *flock.Flock
+	dir string
 }
 
-// Open locks a data folder, and makes it first if it is missing or empty. It refuses one that is
-// damaged, of a newer format or someone else's, and then changes nothing in it.
-func Open(dir string, owner Owner) (_ *Folder, err error) {
-	f := &Folder{lock: flock.New(filepath.Join(dir, lockFile))}
+// Open opens the folder of a tenure. It refuses one that is damaged or of a newer format, and then
+// changes nothing in it.
+func (v *Volume) Open(tenure placement.Tenure) (_ *Folder, err error) {
+	f := &Folder{dir: v.path(tenure)}
 	defer func() {
 		if err != nil {
 			_ = f.Close()
-			err = fmt.Errorf("data folder %s: %w", dir, err)
+			err = fmt.Errorf("%s: %w", f.dir, err)
 		}
 	}()
-	if err := makeDir(dir); err != nil {
-		return nil, err
-	}
-	if locked, err := f.lock.TryLock(); err != nil {
-		return nil, err
-	} else if !locked {
-		return nil, errors.New("another process is using it")
-	}
-
-	logPath, statePath := filepath.Join(dir, logFile), filepath.Join(dir, stateFile)
-	logID, err := inspect(logPath, logMetaBucket, owner)
-	if err != nil {
-		return nil, err
-	}
-	stateID, err := inspect(statePath, stateMetaBucket, owner)
-	if err != nil {
-		return nil, err
-	}
-	// The log is made first, so a crash during the first start can leave only the log.
-	switch {
-	case logID == nil && stateID != nil:
-		return nil, fmt.Errorf("%w: %s is missing", ErrDamaged, logFile)
-	case logID == nil:
-		logID = &identity{Owner: owner, incarnation: newIncarnation()}
-		if err := create(logPath, logMetaBucket, *logID); err != nil {
+	logPath, statePath := filepath.Join(f.dir, logFile), filepath.Join(f.dir, stateFile)
+	logID, logErr := inspect(logPath, logMetaBucket)
+	stateID, stateErr := inspect(statePath, stateMetaBucket)
+	// A newer format may have other files, so that must not be taken for damage.
+	for _, err := range []error{logErr, stateErr} {
+		if err != nil && !errors.Is(err, ErrDamaged) {
 			return nil, err
 		}
-	case stateID != nil && *stateID != *logID:
-		return nil, fmt.Errorf("%w: %s and %s come from different disks", ErrDamaged, logFile, stateFile)
 	}
-	f.Incarnation = logID.incarnation
+	if err := errors.Join(logErr, stateErr); err != nil {
+		return nil, err
+	}
+	if logID != stateID || logID.store != v.store || logID.replica != v.replica || logID.Tenure != tenure {
+		return nil, fmt.Errorf("%w: %s and %s are not both from this folder", ErrDamaged, logFile, stateFile)
+	}
+	f.Identity = logID.Identity
+	if f.Config, err = loadConfig(f.dir); err != nil {
+		return nil, err
+	}
 
 	first, last, err := peekLog(logPath)
 	if err != nil {
 		return nil, err
-	}
-	if stateID == nil {
-		if first > 1 {
-			return nil, fmt.Errorf("%w: %s is missing, and the log no longer has the entries to make it again", ErrDamaged, stateFile)
-		}
-		if err := create(statePath, stateMetaBucket, *logID); err != nil {
-			return nil, err
-		}
 	}
 	if f.State, err = openState(statePath); err != nil {
 		return nil, err
@@ -113,7 +98,7 @@ func Open(dir string, owner Owner) (_ *Folder, err error) {
 	return f, nil
 }
 
-// Close releases the files and the lock. What is not checkpointed is replayed by the next owner.
+// Close releases the files. What is not checkpointed is replayed by the next owner.
 func (f *Folder) Close() error {
 	var errs []error
 	if f.Log != nil {
@@ -122,45 +107,37 @@ func (f *Folder) Close() error {
 	if f.State != nil {
 		errs = append(errs, f.State.db.Close())
 	}
-	return errors.Join(append(errs, f.lock.Unlock())...)
+	return errors.Join(errs...)
 }
 
-func (id identity) check(want Owner) error {
-	switch {
-	case id.Store != want.Store || id.Replica != want.Replica:
-		return fmt.Errorf("it holds replica %q of store %q, not replica %q of store %q", id.Replica, id.Store, want.Replica, want.Store)
-	case id.Epoch != want.Epoch || id.Layout != want.Layout:
-		return fmt.Errorf("it was written under another placement (epoch %d, layout %s, where the config has epoch %d, layout %s): "+
-			"put the earlier replicas, registers and clients back in the spec", id.Epoch, id.Layout, want.Epoch, want.Layout)
-	}
-	return nil
-}
+// SaveConfig replaces the saved config, which must have the plan of every epoch that the log mentions
+// after the last checkpoint.
+func (f *Folder) SaveConfig(config admin.Config) error { return saveConfig(f.dir, config) }
 
-func newIncarnation() causal.Incarnation {
-	var random [8]byte
-	_, _ = rand.Read(random[:]) // Documented never to fail.
-	return causal.Incarnation(binary.BigEndian.Uint64(random[:]) | 1)
-}
-
-// makeDir is MkdirAll that also survives a power cut.
-func makeDir(dir string) error {
-	if _, err := os.Stat(dir); !errors.Is(err, fs.ErrNotExist) {
-		return err
-	}
-	parent := filepath.Dir(filepath.Clean(dir))
-	if err := makeDir(parent); err != nil {
-		return err
-	}
-	if err := os.Mkdir(dir, 0o750); err != nil && !errors.Is(err, fs.ErrExist) {
-		return err
-	}
-	return syncDir(parent)
-}
-
-func syncDir(path string) error {
-	dir, err := os.Open(path)
+func saveConfig(dir string, config admin.Config) error {
+	data, _ := config.Encode()
+	path := filepath.Join(dir, configFile)
+	draft, err := os.OpenFile(path+scrapSuffix, os.O_WRONLY|os.O_CREATE|os.O_TRUNC, 0o600)
 	if err != nil {
 		return err
 	}
-	return errors.Join(dir.Sync(), dir.Close())
+	_, err = draft.Write(seal([]byte(configFile), append(make([]byte, checksumSize), data...)))
+	if err := errors.Join(err, draft.Sync(), draft.Close()); err != nil {
+		return err
+	}
+	return rename(draft.Name(), path)
+}
+
+func loadConfig(dir string) (admin.Config, error) {
+	record, err := os.ReadFile(filepath.Join(dir, configFile))
+	if errors.Is(err, fs.ErrNotExist) {
+		return admin.Config{}, fmt.Errorf("%w: %s is missing", ErrDamaged, configFile)
+	} else if err != nil {
+		return admin.Config{}, err
+	}
+	data, err := unseal([]byte(configFile), record)
+	if err != nil {
+		return admin.Config{}, fmt.Errorf("%s: %w", configFile, err)
+	}
+	return admin.DecodeConfig(data)
 }

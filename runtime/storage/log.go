@@ -9,7 +9,6 @@ import (
 	raftboltdb "github.com/hashicorp/raft-boltdb/v2"
 	"go.etcd.io/bbolt"
 
-	"github.com/causeway-kv/causeway/placement"
 	"github.com/causeway-kv/causeway/runtime/causal"
 )
 
@@ -32,12 +31,8 @@ type Index uint64
 // Entry is one group commit. It never changes once appended, so goroutines may share it.
 type Entry struct {
 	Index Index
-	Epoch placement.Epoch
-	// Clock is the replica's clock after the entry.
-	Clock    causal.Clock
-	Meetings []causal.Meeting
-	Updates  []causal.Update
-	// Superseded says, for each update, that its key already had a newer version. See State.Resolve.
+	causal.Record
+	// Superseded says, for each update, that it changed no key. See State.Resolve.
 	Superseded []bool
 }
 

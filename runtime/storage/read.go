@@ -81,6 +81,38 @@ type Span struct {
 	Prefix, From string
 }
 
+// Scan returns the next keys of a register that are not less than from, tombstones too, as updates
+// with their versions. It stops once they add up to sizeLimit, and returns none at the end. It reads
+// only the state file, so the caller must first have a checkpoint of all that it needs.
+func (s *State) Scan(register placement.Register, from string, sizeLimit int) (keys []causal.Update, _ error) {
+	err := guard(stateFile, func() error {
+		return s.db.View(func(tx *bbolt.Tx) error {
+			return walk(tx, register, from, true, func(key causal.Key, item Item) bool {
+				u := causal.Update{Content: causal.Content{Mutation: causal.Mutation{Key: key, Value: item.Value, Delete: item.Tombstone}}, Version: item.Version}
+				keys, sizeLimit = append(keys, u), sizeLimit-u.Size()
+				return sizeLimit > 0
+			})
+		})
+	})
+	return keys, err
+}
+
+// walk goes through a register's stored keys in order, for as long as visit returns true.
+func walk(tx *bbolt.Tx, register placement.Register, from string, withValues bool, visit func(causal.Key, Item) bool) error {
+	bucket := registerBucket(tx, register)
+	if bucket == nil {
+		return nil
+	}
+	cursor := bucket.Cursor()
+	for stored, record := cursor.Seek([]byte(keyPrefix + from)); stored != nil; stored, record = cursor.Next() {
+		key := causal.Key{Register: register, Name: string(stored[len(keyPrefix):])}
+		if item, err := decodeItem(key, record, withValues); err != nil || !visit(key, item) {
+			return err
+		}
+	}
+	return nil
+}
+
 // marked is a key and whether its newest version in some layer is a value or a tombstone.
 type marked struct {
 	name string
@@ -138,27 +170,15 @@ func (b buffer) list(span Span, limit int) []marked {
 	return keys
 }
 
-func listFile(tx *bbolt.Tx, span Span, limit int) ([]marked, error) {
-	bucket := registerBucket(tx, span.Register)
-	if bucket == nil {
-		return nil, nil
-	}
-	var keys []marked
-	cursor := bucket.Cursor()
-	for stored, record := cursor.Seek([]byte(keyPrefix + span.From)); stored != nil && len(keys) < limit; stored, record = cursor.Next() {
-		name := string(stored[len(keyPrefix):])
-		item, err := decodeItem(causal.Key{Register: span.Register, Name: name}, record, false)
-		if err != nil {
-			return nil, err
+func listFile(tx *bbolt.Tx, span Span, limit int) (keys []marked, _ error) {
+	err := walk(tx, span.Register, span.From, false, func(key causal.Key, item Item) bool {
+		within := strings.HasPrefix(key.Name, span.Prefix)
+		if within && item.Live() {
+			keys = append(keys, marked{key.Name, true})
 		}
-		if !strings.HasPrefix(name, span.Prefix) {
-			break
-		}
-		if item.Live() {
-			keys = append(keys, marked{name, true})
-		}
-	}
-	return keys, nil
+		return within && len(keys) < limit
+	})
+	return keys, err
 }
 
 func tombstones(keys []marked) (n int) {

@@ -1,7 +1,6 @@
 package storage
 
 import (
-	"bytes"
 	"encoding/binary"
 	"fmt"
 	"hash/crc32"
@@ -63,29 +62,60 @@ func unsealMessage(place, record []byte, message proto.Message) error {
 
 func encodeIdentity(id identity) ([]byte, error) {
 	return sealMessage(identityKey, &storagepb.Identity{
-		Store: string(id.Store), Replica: string(id.Replica), Incarnation: uint64(id.incarnation),
-		Epoch: uint64(id.Epoch), LayoutDigest: string(id.Layout),
+		Store: string(id.store), Replica: string(id.replica),
+		Tenure: uint64(id.Tenure), Incarnation: uint64(id.Incarnation), FirstEpoch: uint64(id.FirstEpoch),
 	})
 }
 
 func decodeIdentity(record []byte) (identity, error) {
 	var m storagepb.Identity
 	err := unsealMessage(identityKey, record, &m)
-	owner := Owner{admin.StoreID(m.GetStore()), placement.Replica(m.GetReplica()), placement.Epoch(m.GetEpoch()), placement.Digest(m.GetLayoutDigest())}
-	return identity{owner, causal.Incarnation(m.GetIncarnation())}, err
+	return identity{
+		admin.StoreID(m.GetStore()), placement.Replica(m.GetReplica()),
+		Identity{placement.Tenure(m.GetTenure()), placement.Incarnation(m.GetIncarnation()), placement.Epoch(m.GetFirstEpoch())},
+	}, err
+}
+
+// encodeStanding takes all of a record but its updates and dropped registers.
+func encodeStanding(r causal.Record) *storagepb.Standing {
+	m := &storagepb.Standing{Clock: uint64(r.Clock), Epoch: uint64(r.Epoch), Draining: uint64(r.Draining)}
+	for _, meeting := range r.Meetings {
+		m.Peers = append(m.Peers, &storagepb.Meeting{Peer: string(meeting.Peer), Tenure: uint64(meeting.Tenure), Incarnation: uint64(meeting.Incarnation)})
+	}
+	for _, c := range r.Copies {
+		m.Copies = append(m.Copies, &storagepb.Copy{Register: string(c.Register), Since: uint64(c.Since), From: []byte(c.From), Bytes: c.Bytes, Learned: c.Learned})
+	}
+	return m
+}
+
+func decodeStanding(m *storagepb.Standing) causal.Record {
+	r := causal.Record{Clock: causal.Clock(m.GetClock()), Epoch: placement.Epoch(m.GetEpoch()), Draining: placement.Epoch(m.GetDraining())}
+	for _, peer := range m.GetPeers() {
+		r.Meetings = append(r.Meetings, causal.Meeting{
+			Peer: placement.Replica(peer.GetPeer()), Tenure: placement.Tenure(peer.GetTenure()), Incarnation: placement.Incarnation(peer.GetIncarnation()),
+		})
+	}
+	for _, c := range m.GetCopies() {
+		r.Copies = append(r.Copies, causal.Copy{
+			Register: placement.Register(c.GetRegister()), Since: placement.Epoch(c.GetSince()), From: string(c.GetFrom()), Bytes: c.GetBytes(), Learned: c.GetLearned(),
+		})
+	}
+	return r
 }
 
 func (i Index) place() []byte { return binary.BigEndian.AppendUint64(nil, uint64(i)) }
 
 func encodeEntry(e *Entry) ([]byte, error) {
-	m := &storagepb.Entry{Epoch: uint64(e.Epoch), Clock: uint64(e.Clock), Updates: make([]*storagepb.Update, len(e.Updates))}
-	for _, meeting := range e.Meetings {
-		m.Meetings = append(m.Meetings, &storagepb.Meeting{Peer: string(meeting.Peer), Incarnation: uint64(meeting.Incarnation)})
+	m := &storagepb.Entry{Standing: encodeStanding(e.Record), Updates: make([]*storagepb.Update, len(e.Updates))}
+	for _, register := range e.Dropped {
+		m.Dropped = append(m.Dropped, string(register))
 	}
 	for i, u := range e.Updates {
 		m.Updates[i] = &storagepb.Update{
-			Register: string(u.Key.Register), Key: []byte(u.Key.Name), Value: u.Value, Delete: u.Delete,
-			Writer: string(u.Version.Writer), Clock: uint64(u.Version.Clock), Stamp: u.Stamp.Pack(), Superseded: e.Superseded[i],
+			Register: string(u.Key.Register), Key: []byte(u.Key.Name), Value: u.Value, Delete: u.Delete, Marker: u.Marker,
+			OriginalClock: uint64(u.Original.Clock), OriginalWriter: string(u.Original.Writer),
+			Epoch: uint64(u.Epoch), Writer: string(u.Version.Writer), Clock: uint64(u.Version.Clock), Path: storagepb.Update_Path(u.Path),
+			Stamp: u.Stamp.Pack(), Superseded: e.Superseded[i],
 		}
 		for _, sum := range u.Sums {
 			m.Updates[i].Sums = append(m.Updates[i].Sums, uint32(sum.Counter), uint32(sum.Sum))
@@ -99,9 +129,9 @@ func decodeEntry(index Index, record []byte) (*Entry, error) {
 	if err := unsealMessage(index.place(), record, &m); err != nil {
 		return nil, err
 	}
-	e := &Entry{Index: index, Epoch: placement.Epoch(m.GetEpoch()), Clock: causal.Clock(m.GetClock())}
-	for _, meeting := range m.GetMeetings() {
-		e.Meetings = append(e.Meetings, causal.Meeting{Peer: placement.Replica(meeting.GetPeer()), Incarnation: causal.Incarnation(meeting.GetIncarnation())})
+	e := &Entry{Index: index, Record: decodeStanding(m.GetStanding())}
+	for _, register := range m.GetDropped() {
+		e.Dropped = append(e.Dropped, placement.Register(register))
 	}
 	for _, logged := range m.GetUpdates() {
 		stamp, err := causal.Unpack(logged.GetStamp())
@@ -109,13 +139,12 @@ func decodeEntry(index Index, record []byte) (*Entry, error) {
 			return nil, fmt.Errorf("%w: an update has malformed counters", ErrDamaged)
 		}
 		u := causal.Update{
-			Mutation: causal.Mutation{
-				Key:   causal.Key{Register: placement.Register(logged.GetRegister()), Name: string(logged.GetKey())},
-				Value: logged.GetValue(), Delete: logged.GetDelete(),
-			},
+			Epoch: placement.Epoch(logged.GetEpoch()), Path: causal.Path(logged.GetPath()), Stamp: stamp, //nolint:gosec // An enum of three.
 			Version: causal.Version{Clock: causal.Clock(logged.GetClock()), Writer: placement.Replica(logged.GetWriter())},
-			Stamp:   stamp,
 		}
+		u.Key = causal.Key{Register: placement.Register(logged.GetRegister()), Name: string(logged.GetKey())}
+		u.Value, u.Delete, u.Marker = logged.GetValue(), logged.GetDelete(), logged.GetMarker()
+		u.Original = causal.Version{Clock: causal.Clock(logged.GetOriginalClock()), Writer: placement.Replica(logged.GetOriginalWriter())}
 		for pair := range slices.Chunk(logged.GetSums(), 2) {
 			u.Sums = append(u.Sums, causal.CounterSum{Counter: placement.CounterID(pair[0]), Sum: causal.Sum(pair[1])})
 		}
@@ -125,13 +154,14 @@ func decodeEntry(index Index, record []byte) (*Entry, error) {
 }
 
 func encodeCheckpoint(c Checkpoint) ([]byte, error) {
-	m := &storagepb.Checkpoint{Index: uint64(c.Index), Epoch: uint64(c.Epoch), Clock: uint64(c.Causal.Clock)}
-	for _, id := range slices.Sorted(maps.Keys(c.Causal.Counters)) {
-		at := c.Causal.Counters[id]
-		m.Counters = append(m.Counters, &storagepb.Counter{Id: uint32(id), Count: at.Count, Clock: uint64(at.Clock), Sum: uint32(at.Sum)})
-	}
-	for _, peer := range slices.Sorted(maps.Keys(c.Causal.Peers)) {
-		m.Peers = append(m.Peers, &storagepb.Meeting{Peer: string(peer), Incarnation: uint64(c.Causal.Peers[peer])})
+	s := c.Causal
+	m := &storagepb.Checkpoint{Index: uint64(c.Index), Standing: encodeStanding(causal.Record{
+		Clock: s.Clock, Epoch: s.Epoch, Draining: s.Draining, Meetings: slices.Collect(maps.Values(s.Peers)), Copies: slices.Collect(maps.Values(s.Copies)),
+	})}
+	for epoch, counters := range s.Counters {
+		for id, at := range counters {
+			m.Counters = append(m.Counters, &storagepb.Counter{Epoch: uint64(epoch), Id: uint32(id), Count: at.Count, Clock: uint64(at.Clock), Sum: uint32(at.Sum)})
+		}
 	}
 	return sealMessage(checkpointKey, m)
 }
@@ -141,56 +171,22 @@ func decodeCheckpoint(record []byte) (Checkpoint, error) {
 	if err := unsealMessage(checkpointKey, record, &m); err != nil {
 		return Checkpoint{}, err
 	}
-	saved := causal.Saved{
-		Clock:    causal.Clock(m.GetClock()),
-		Counters: map[placement.CounterID]causal.Position{},
-		Peers:    map[placement.Replica]causal.Incarnation{},
+	r := decodeStanding(m.GetStanding())
+	saved := causal.Saved{Counters: map[placement.Epoch]map[placement.CounterID]causal.Position{}, Standing: causal.Standing{
+		Clock: r.Clock, Epoch: r.Epoch, Draining: r.Draining, Peers: map[placement.Replica]causal.Meeting{}, Copies: map[placement.Register]causal.Copy{},
+	}}
+	for _, meeting := range r.Meetings {
+		saved.Peers[meeting.Peer] = meeting
+	}
+	for _, progress := range r.Copies {
+		saved.Copies[progress.Register] = progress
 	}
 	for _, c := range m.GetCounters() {
-		saved.Counters[placement.CounterID(c.GetId())] = causal.Position{Count: c.GetCount(), Clock: causal.Clock(c.GetClock()), Sum: causal.Sum(c.GetSum())}
+		epoch := placement.Epoch(c.GetEpoch())
+		if saved.Counters[epoch] == nil {
+			saved.Counters[epoch] = map[placement.CounterID]causal.Position{}
+		}
+		saved.Counters[epoch][placement.CounterID(c.GetId())] = causal.Position{Count: c.GetCount(), Clock: causal.Clock(c.GetClock()), Sum: causal.Sum(c.GetSum())}
 	}
-	for _, peer := range m.GetPeers() {
-		saved.Peers[placement.Replica(peer.GetPeer())] = causal.Incarnation(peer.GetIncarnation())
-	}
-	return Checkpoint{Index: Index(m.GetIndex()), Epoch: placement.Epoch(m.GetEpoch()), Causal: saved}, nil
-}
-
-// In the state file a key has one byte before it, since bbolt refuses empty keys. Its record is the
-// checksum, a byte of flags, the clock, the length of the writer's name, that name, and the value.
-const (
-	keyPrefix      = "k"
-	flagTombstone  = 1
-	itemHeaderSize = 1 + 8 + 1
-)
-
-func itemPlace(key causal.Key) []byte { return []byte(string(key.Register) + "\x00" + key.Name) }
-
-func encodeItem(key causal.Key, item Item) []byte {
-	record := make([]byte, checksumSize+1, checksumSize+itemHeaderSize+len(item.Version.Writer)+len(item.Value))
-	if item.Tombstone {
-		record[checksumSize] = flagTombstone
-	}
-	record = binary.BigEndian.AppendUint64(record, uint64(item.Version.Clock))
-	record = append(append(record, byte(len(item.Version.Writer))), item.Version.Writer...) //nolint:gosec // Names have at most 63 bytes.
-	return seal(itemPlace(key), append(record, item.Value...))
-}
-
-// decodeItem copies what it returns, since the record is part of bbolt's memory map.
-func decodeItem(key causal.Key, record []byte, withValue bool) (Item, error) {
-	body, err := unseal(itemPlace(key), record)
-	if err == nil && (len(body) < itemHeaderSize || len(body) < itemHeaderSize+int(body[itemHeaderSize-1])) {
-		err = errChecksum
-	}
-	if err != nil {
-		return Item{}, fmt.Errorf("%s: a key of register %q: %w", stateFile, key.Register, err)
-	}
-	valueAt := itemHeaderSize + int(body[itemHeaderSize-1])
-	item := Item{
-		Version:   causal.Version{Clock: causal.Clock(binary.BigEndian.Uint64(body[1:])), Writer: placement.Replica(body[itemHeaderSize:valueAt])},
-		Tombstone: body[0]&flagTombstone != 0,
-	}
-	if withValue {
-		item.Value = bytes.Clone(body[valueAt:])
-	}
-	return item, nil
+	return Checkpoint{Index: Index(m.GetIndex()), Causal: saved}, nil
 }

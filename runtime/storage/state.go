@@ -1,43 +1,32 @@
 package storage
 
 import (
-	"errors"
 	"fmt"
-	"maps"
 	"math"
-	"slices"
 	"sync"
 
 	"github.com/tidwall/btree"
 	"go.etcd.io/bbolt"
 
 	"github.com/causeway-kv/causeway/placement"
+	"github.com/causeway-kv/causeway/placement/rebalance"
 	"github.com/causeway-kv/causeway/runtime/causal"
 )
 
 var (
 	// registersBucket has a bucket for each register.
 	registersBucket = []byte("registers")
-	checkpointKey   = []byte("checkpoint")
+	// sizesBucket has the size of each.
+	sizesBucket   = []byte("sizes")
+	checkpointKey = []byte("checkpoint")
 )
-
-// Item is the newest version of a key. The zero Item is a key that was never written.
-type Item struct {
-	Version   causal.Version
-	Value     []byte
-	Tombstone bool
-}
-
-// Live reports whether the key has a value.
-func (i Item) Live() bool { return i.Version.Clock != 0 && !i.Tombstone }
 
 // Point is the replica's state after some log entry.
 type Point struct {
 	Index  Index
-	Epoch  placement.Epoch
 	Causal causal.State
-	// Stamp is Causal.Stamp(), which it works out once for all the readers of this point.
-	Stamp func() causal.Stamp
+	// Past is Causal.Past, which it works out once for all the readers of this point.
+	Past func() causal.Past
 
 	replaced chan struct{}
 }
@@ -46,14 +35,13 @@ type Point struct {
 func (p *Point) Replaced() <-chan struct{} { return p.replaced }
 
 // NewPoint describes the state after the entry at index.
-func NewPoint(index Index, epoch placement.Epoch, state causal.State) *Point {
-	return &Point{Index: index, Epoch: epoch, Causal: state, Stamp: sync.OnceValue(state.Stamp), replaced: make(chan struct{})}
+func NewPoint(index Index, state causal.State) *Point {
+	return &Point{Index: index, Causal: state, Past: sync.OnceValue(state.Past), replaced: make(chan struct{})}
 }
 
 // Checkpoint is the Point that the state file has reached.
 type Checkpoint struct {
 	Index  Index
-	Epoch  placement.Epoch
 	Causal causal.Saved
 }
 
@@ -70,7 +58,8 @@ func (b buffer) get(key causal.Key) (Item, bool) {
 // State is the keys and values that the log has led to. The newest are in the active buffer, the
 // ones being checkpointed in the frozen buffer, and the rest in the state file.
 //
-// One goroutine may call Resolve, Show and Freeze, while one calls Flush and any number read.
+// One goroutine may call Resolve, Show and Freeze, while one calls Flush, one Purge, and any
+// number read.
 type State struct {
 	db        *bbolt.DB
 	recovered Checkpoint
@@ -80,6 +69,8 @@ type State struct {
 	mu             sync.RWMutex
 	active, frozen buffer
 	point          *Point
+	// sizes is replaced, never changed.
+	sizes map[placement.Register]rebalance.Size
 }
 
 func openState(path string) (*State, error) {
@@ -94,7 +85,9 @@ func openState(path string) (*State, error) {
 		return s.db.View(func(tx *bbolt.Tx) (err error) {
 			record := tx.Bucket(stateMetaBucket).Get(checkpointKey)
 			if record != nil || tx.Bucket(registersBucket) != nil {
-				s.recovered, err = decodeCheckpoint(record)
+				if s.recovered, err = decodeCheckpoint(record); err == nil {
+					s.sizes, err = readSizes(tx)
+				}
 			}
 			return err
 		})
@@ -123,14 +116,17 @@ func (s *State) Point() *Point {
 func (s *State) Resolve(updates []causal.Update) (superseded []bool, err error) {
 	// An update later than everything before it wins without a look-up, as all local ones do.
 	var doubtful []causal.Key
-	latest := s.point.Causal.Clock()
+	latest := s.point.Causal.Clock
 	for _, u := range updates {
-		if u.Version.Clock <= latest {
+		if u.Rank().Clock <= latest {
 			doubtful = append(doubtful, u.Key)
 		}
 		latest = max(latest, u.Version.Clock)
 	}
 	superseded = make([]bool, len(updates))
+	for i, u := range updates {
+		superseded[i] = u.Marker
+	}
 	if len(doubtful) == 0 {
 		return superseded, nil
 	}
@@ -143,9 +139,9 @@ func (s *State) Resolve(updates []causal.Update) (superseded []bool, err error) 
 		versions[key] = items[i].Version
 	}
 	for i, u := range updates {
-		if current, inDoubt := versions[u.Key]; inDoubt {
-			if superseded[i] = !u.Version.Beats(current); !superseded[i] {
-				versions[u.Key] = u.Version
+		if current, inDoubt := versions[u.Key]; inDoubt && !u.Marker {
+			if superseded[i] = !u.Rank().Beats(current); !superseded[i] {
+				versions[u.Key] = u.Rank()
 			}
 		}
 	}
@@ -153,15 +149,16 @@ func (s *State) Resolve(updates []causal.Update) (superseded []bool, err error) 
 }
 
 // Show makes an entry that is on disk visible to readers, in one step with the point that it leads
-// to. The first call passes no entry, and the point of the recovered checkpoint.
+// to. With no entry, the point differs only in what is not logged.
 func (s *State) Show(e *Entry, point *Point) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	previous := s.point
+	if s.point != nil {
+		close(s.point.replaced)
+	}
 	if s.point = point; e == nil {
 		return
 	}
-	defer close(previous.replaced)
 	for i, u := range e.Updates {
 		if e.Superseded[i] {
 			continue
@@ -171,54 +168,6 @@ func (s *State) Show(e *Entry, point *Point) {
 			keys = new(btree.Map[string, Item])
 			s.active[u.Key.Register] = keys
 		}
-		keys.Set(u.Key.Name, Item{Version: u.Version, Value: u.Value, Tombstone: u.Delete})
+		keys.Set(u.Key.Name, Item{Version: u.Rank(), Value: u.Value, Tombstone: u.Delete})
 	}
-}
-
-// Freeze sets the active buffer aside for Flush, and returns the point that it has reached. The
-// buffer frozen before it must have been flushed.
-func (s *State) Freeze() *Point {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	s.active, s.frozen = buffer{}, s.active
-	return s.point
-}
-
-// Flush writes the frozen buffer and its point to the file in one transaction.
-func (s *State) Flush(frozen *Point) error {
-	record, err := encodeCheckpoint(Checkpoint{Index: frozen.Index, Epoch: frozen.Epoch, Causal: frozen.Causal.Save()})
-	if err != nil {
-		return err
-	}
-	err = guard(stateFile, func() error {
-		return s.db.Update(func(tx *bbolt.Tx) error {
-			return errors.Join(s.frozen.put(tx), tx.Bucket(stateMetaBucket).Put(checkpointKey, record))
-		})
-	})
-	if err != nil {
-		return fmt.Errorf("checkpoint to %s: %w", stateFile, err)
-	}
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	s.frozen = nil
-	return nil
-}
-
-func (b buffer) put(tx *bbolt.Tx) error {
-	registers, err := tx.CreateBucketIfNotExists(registersBucket)
-	if err != nil {
-		return err
-	}
-	for _, register := range slices.Sorted(maps.Keys(b)) {
-		bucket, err := registers.CreateBucketIfNotExists([]byte(register))
-		if err != nil {
-			return err
-		}
-		for name, item := range b[register].Scan {
-			if err := bucket.Put([]byte(keyPrefix+name), encodeItem(causal.Key{Register: register, Name: name}, item)); err != nil {
-				return err
-			}
-		}
-	}
-	return nil
 }

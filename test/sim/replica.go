@@ -87,9 +87,11 @@ func (r *replica) wall() causal.Clock {
 
 // write issues an update, for a session if there is one.
 func (r *replica) write(s *session) {
-	layout := r.core.State().Topology().Plan().Layout
-	registers := slices.DeleteFunc(slices.Sorted(maps.Keys(layout.Registers)), func(register placement.Register) bool { return !r.core.Writable(register) })
-	if r.stats["writes"] >= maxWrites || len(registers) == 0 {
+	plan := r.shown.Topology().Plan()
+	registers := slices.DeleteFunc(slices.Sorted(maps.Keys(plan.Layout.Registers)), func(register placement.Register) bool {
+		return !r.shown.Serves(register) || slices.Contains(plan.Closed, register)
+	})
+	if r.core.Epoch() != plan.Epoch || r.stats["writes"] >= maxWrites || len(registers) == 0 {
 		return
 	}
 	r.stats["writes"]++

@@ -853,6 +853,7 @@ type Receipt struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Register      string                 `protobuf:"bytes,1,opt,name=register,proto3" json:"register,omitempty"`
 	Version       *Version               `protobuf:"bytes,2,opt,name=version,proto3" json:"version,omitempty"`
+	Epoch         uint64                 `protobuf:"varint,3,opt,name=epoch,proto3" json:"epoch,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -899,6 +900,13 @@ func (x *Receipt) GetVersion() *Version {
 		return x.Version
 	}
 	return nil
+}
+
+func (x *Receipt) GetEpoch() uint64 {
+	if x != nil {
+		return x.Epoch
+	}
+	return 0
 }
 
 type CopiesRequest struct {
@@ -2058,10 +2066,11 @@ const file_causeway_kv_v1_kv_proto_rawDesc = "" +
 	"\x06copies\x18\x04 \x01(\x05R\x06copies\"^\n" +
 	"\rWriteResponse\x12\x18\n" +
 	"\asession\x18\x01 \x01(\tR\asession\x123\n" +
-	"\breceipts\x18\x02 \x03(\v2\x17.causeway.kv.v1.ReceiptR\breceipts\"X\n" +
+	"\breceipts\x18\x02 \x03(\v2\x17.causeway.kv.v1.ReceiptR\breceipts\"n\n" +
 	"\aReceipt\x12\x1a\n" +
 	"\bregister\x18\x01 \x01(\tR\bregister\x121\n" +
-	"\aversion\x18\x02 \x01(\v2\x17.causeway.kv.v1.VersionR\aversion\"\xa5\x01\n" +
+	"\aversion\x18\x02 \x01(\v2\x17.causeway.kv.v1.VersionR\aversion\x12\x14\n" +
+	"\x05epoch\x18\x03 \x01(\x04R\x05epoch\"\xa5\x01\n" +
 	"\rCopiesRequest\x12\x18\n" +
 	"\asession\x18\x01 \x01(\tR\asession\x12-\n" +
 	"\x04wait\x18\x02 \x01(\v2\x19.google.protobuf.DurationR\x04wait\x123\n" +

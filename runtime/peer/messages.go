@@ -1,0 +1,32 @@
+package peer
+
+import (
+	"github.com/causeway-kv/causeway/placement"
+	"github.com/causeway-kv/causeway/runtime/causal"
+	"github.com/causeway-kv/causeway/runtime/kv"
+	"github.com/causeway-kv/causeway/runtime/peer/peerpb"
+)
+
+func encodePosition(at causal.Position) *peerpb.Position {
+	return &peerpb.Position{Count: at.Count, Clock: uint64(at.Clock), Sum: uint32(at.Sum)}
+}
+
+func decodePosition(at *peerpb.Position) causal.Position {
+	return causal.Position{Count: at.GetCount(), Clock: causal.Clock(at.GetClock()), Sum: causal.Sum(at.GetSum())}
+}
+
+func encodeMessage(m causal.Message) *peerpb.Update {
+	return &peerpb.Update{
+		Register: string(m.Key.Register), Key: []byte(m.Key.Name), Value: m.Value, Delete: m.Delete, Marker: m.Marker,
+		OriginalClock: uint64(m.Original.Clock), OriginalWriter: string(m.Original.Writer), ClockStep: m.ClockStep, Changes: m.Changes,
+	}
+}
+
+// decodeMessage refuses what no caller could have written, since the state file might not take it.
+func decodeMessage(u *peerpb.Update) (causal.Message, error) {
+	m := causal.Message{ClockStep: u.GetClockStep(), Changes: u.GetChanges()}
+	m.Key = causal.Key{Register: placement.Register(u.GetRegister()), Name: string(u.GetKey())}
+	m.Value, m.Delete, m.Marker = u.GetValue(), u.GetDelete(), u.GetMarker()
+	m.Original = causal.Version{Clock: causal.Clock(u.GetOriginalClock()), Writer: placement.Replica(u.GetOriginalWriter())}
+	return m, kv.CheckMutations([]kv.Mutation{m.Mutation})
+}
