@@ -30,6 +30,11 @@ func edit(old, replacement string) string {
 	return strings.Replace(base, old, replacement, 1)
 }
 
+func upTo(text, mark string) string {
+	before, _, _ := strings.Cut(text, mark)
+	return before
+}
+
 func with(specField string) string { return base + "  " + specField + "\n" }
 
 func withMetadata(field string) string { return edit("name: shop", "name: shop\n  "+field) }
@@ -108,8 +113,8 @@ var refused = map[string]struct{ text, reader, cluster string }{
 	"copies and []":        {edit("copies: 2", "copies: 2, replicas: []"), `:12: register "carts" has two placements`, "spec.registers[1].replicas"},
 	"no holder":            {edit("[eu, us]", "[]"), `:11: register "orders": replicas is empty`, "spec.registers[0].replicas"},
 	"no member":            {edit("[us, eu]", "[]"), `:14: client group "web": replicas is empty`, "spec.clients[0].replicas"},
-	"no spec":              {base[:strings.Index(base, "spec:")], ":1: spec.replicas is missing or empty", "spec: Required value"},
-	"no registers":         {base[:strings.Index(base, "  registers:")], ":5: spec.registers is missing or empty", "spec.registers: Required value"},
+	"no spec":              {upTo(base, "spec:"), ":1: spec.replicas is missing or empty", "spec: Required value"},
+	"no registers":         {upTo(base, "  registers:"), ":5: spec.registers is missing or empty", "spec.registers: Required value"},
 	"no store name":        {edit("name: shop", "labels: {}"), ":3: metadata.name is missing", "metadata.name"},
 	"no replica name":      {edit("name: ap", "zone: a"), ":9: spec.replicas[2].name is missing", "spec.replicas[2].name: Required value"},
 	"dot in store name":    {edit("name: shop", "name: my.shop"), `:4: store name "my.shop" is not allowed`, "no dot"},

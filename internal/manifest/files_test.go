@@ -121,7 +121,7 @@ func TestUnusableFilesAreExplained(t *testing.T) {
 		"line in a list":      {inList(typo), `:13: register "orders"`},
 		"line in UTF-16":      {inUTF16(binary.LittleEndian, bom+crlf(typo)), `:11: register "orders"`},
 		"line in JSON":        {strings.Replace(baseJSON, `["eu", "us"]`, `["eu", "ue"]`, 1), `:7: register "orders"`},
-		"JSON cut short":      {baseJSON[:strings.Index(baseJSON, `"clients"`)], ":8: not valid JSON: unexpected EOF"},
+		"JSON cut short":      {upTo(baseJSON, `"clients"`), ":8: not valid JSON: unexpected EOF"},
 		"JSON lacks a comma":  {strings.Replace(baseJSON, `"CausalStore",`, `"CausalStore"`, 1), ":4: not valid JSON"},
 		"JSON key twice":      {strings.Replace(baseJSON, `"copies": 2`, `"copies": 2, "copies": 3`, 1), `:7: key "copies" is given twice`},
 		"alias across files":  {"apiVersion: v1\nkind: &a Pod\n---\n" + edit("name: ap", "name: *a"), ":12: alias *a is inside its own anchor or in another document"},

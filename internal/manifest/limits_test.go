@@ -102,10 +102,10 @@ func TestTheLargestStoresFitWithTheirStatus(t *testing.T) {
 
 func TestAFaultAtTheEndOfALargeStoreIsNamed(t *testing.T) {
 	store := shape{replicas: 256, replicaName: 3, registers: 4096, registerName: 4, holders: 3, groups: 256, members: 3}.store()
-	all := shape{replicas: 256, replicaName: 3}.replicaList(0, 255)
+	members := append(shape{replicas: 256, replicaName: 3}.replicaList(0, 255), "ue")
 	store.Spec.Registers[4094].Replicas, store.Spec.Registers[4094].Copies = nil, new(int32(256))
-	store.Spec.Registers[4095].Replicas = append(all, "ue")
-	store.Spec.Clients[255].Replicas = store.Spec.Registers[4095].Replicas
+	store.Spec.Registers[4095].Replicas = members
+	store.Spec.Clients[255].Replicas = members
 
 	readerErr, clusterErr := agree(t, toYAML(t, store))
 	for _, want := range []string{`register "xfff": replica "ue" is not in spec.replicas`, `client group "g255": replica "ue" is not in spec.replicas`} {
