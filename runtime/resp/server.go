@@ -26,7 +26,7 @@ const acceptPause = 100 * time.Millisecond
 type Options struct {
 	Store kv.Store
 	Gate  *access.Gate
-	// Policy tells SCAN which registers a client group reaches.
+	// Policy says which registers a client group reaches, and which of them are on this replica.
 	Policy *access.Policy
 	// TLS is nil for none.
 	TLS    *tls.Config

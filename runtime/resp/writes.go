@@ -3,6 +3,7 @@ package resp
 import (
 	"slices"
 
+	"github.com/causeway-kv/causeway/placement"
 	"github.com/causeway-kv/causeway/runtime/kv"
 )
 
@@ -11,15 +12,32 @@ type write []kv.Mutation
 
 func (w write) deletes() bool { return w[0].Delete }
 
-// sameRegisters reports whether two writes would be routed and permitted alike.
-func (w write) sameRegisters(other write) bool {
-	return slices.EqualFunc(w, other, func(a, b kv.Mutation) bool { return a.Key.Register == b.Key.Register })
+// route is the way that a write takes. Writes with one route are made or refused alike, so when they
+// share a kv Write, each still gets the answer that it would have had alone. The zero route stands
+// for a write that may be split among holders, and is shared with no other.
+type route struct {
+	// here is set if this replica holds all the write's registers. Otherwise register is its only one.
+	here     bool
+	register placement.Register
+}
+
+func (c *conn) route(w write) route {
+	first, here, single := w[0].Key.Register, true, true
+	for _, m := range w {
+		here = here && c.server.options.Policy.CheckLocal(c.call.Session.Group, m.Key.Register) == nil
+		single = single && m.Key.Register == first
+	}
+	if here || !single {
+		return route{here: here}
+	}
+	return route{register: first}
 }
 
 // batch has consecutive writes that have been neither made nor answered. Together they are within
 // the limits of one kv Write, and so cost one fsync.
 type batch struct {
 	writes     []write
+	route      route
 	keys, size int
 }
 
@@ -65,10 +83,11 @@ func (c *conn) queue(w write) error {
 	for _, m := range w {
 		size += len(m.Key.Register) + len(m.Key.Name) + len(m.Value)
 	}
-	if c.batch.keys+len(w) > kv.MaxKeys || c.batch.size+size > kv.MaxBatchSize {
+	way := c.route(w)
+	if way != c.batch.route || way == (route{}) || c.batch.keys+len(w) > kv.MaxKeys || c.batch.size+size > kv.MaxBatchSize {
 		c.commit()
 	}
-	c.batch = batch{append(c.batch.writes, w), c.batch.keys + len(w), c.batch.size + size}
+	c.batch = batch{append(c.batch.writes, w), way, c.batch.keys + len(w), c.batch.size + size}
 	return nil
 }
 
@@ -79,28 +98,11 @@ func (c *conn) commit() {
 		return
 	}
 	c.batch = batch{}
-	wait := c.patience()
-	// A refusal may be about one register, and nothing was written. So the writes go again in runs
-	// that name the same registers, to get the answers that they would have had alone.
-	for size, mixed := len(pending), true; len(pending) > 0; size, mixed = firstRun(pending), false {
-		err := c.apply(wait, pending[:size])
-		if err != nil && mixed && !kv.Is(err, kv.OutcomeUnknown) && firstRun(pending) < size {
-			continue
-		}
-		for i := 0; err != nil && i < size; i++ {
+	if err := c.apply(c.patience(), pending); err != nil {
+		for range pending {
 			c.out.fail(err)
 		}
-		pending = pending[size:]
 	}
-}
-
-// firstRun counts the writes at the start that name the same registers.
-func firstRun(pending []write) int {
-	size := 0
-	for size < len(pending) && pending[size].sameRegisters(pending[0]) {
-		size++
-	}
-	return size
 }
 
 // apply makes writes as one, and answers them unless it fails.
