@@ -49,6 +49,10 @@ func (s *Service) Multiplex(stream kvpb.KVService_MultiplexServer) error {
 	if failure != nil {
 		return wire.Status(failure)
 	}
+	if err := s.streams.Acquire(s.serving, 1); err != nil {
+		return wire.Status(wire.EncodeError(context.Cause(s.serving)))
+	}
+	defer s.streams.Release(1)
 	m := &multiplexer{
 		exchange: x, stream: stream, room: semaphore.NewWeighted(streamRoom),
 		outbox: wire.NewOutbox[answer](), unanswered: map[uint64]context.CancelFunc{},

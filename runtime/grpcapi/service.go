@@ -4,7 +4,9 @@ package grpcapi
 
 import (
 	"context"
+	"math"
 
+	"golang.org/x/sync/semaphore"
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/reflection"
 
@@ -27,11 +29,13 @@ type Service struct {
 	// serving ends with Stop.
 	serving context.Context
 	stop    context.CancelCauseFunc
+	// streams has one unit taken for each multiplexed stream.
+	streams *semaphore.Weighted
 }
 
 // New makes a service. The signer seals the sessions that it returns.
 func New(store kv.Store, door Door, policy *access.Policy, signer *session.Signer) *Service {
-	s := &Service{store: store, door: door, policy: policy, signer: signer}
+	s := &Service{store: store, door: door, policy: policy, signer: signer, streams: semaphore.NewWeighted(math.MaxInt64)}
 	s.serving, s.stop = context.WithCancelCause(context.Background())
 	return s
 }
@@ -51,10 +55,11 @@ func (s *Service) NewServer(ready func() error, options ...grpc.ServerOption) *g
 	return server
 }
 
-// Stop ends the streams that would otherwise hold up a graceful stop of the server, each once it has
-// answered the calls that it started. It is for the store to end watches and waits.
-func (s *Service) Stop() {
+// Stop ends the streams that would otherwise hold up a graceful stop of the server. It returns when
+// each has answered the calls that it started, or ctx ends. It is for the store to end watches and waits.
+func (s *Service) Stop(ctx context.Context) {
 	s.stop(kv.Errorf(kv.Unavailable, "replica %q is stopping", s.policy.Self()))
+	_ = s.streams.Acquire(ctx, math.MaxInt64)
 }
 
 // Get implements kvpb.KVServiceServer.

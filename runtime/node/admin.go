@@ -26,7 +26,8 @@ func (n *Node) peerFrontEnd() frontEnd {
 	)
 	n.links.Register(server)
 	admin.Register(server, n, n.security.checkOperator)
-	return n.serveForwarded(server)
+	n.forwarded.Register(server)
+	return grpcFrontEnd(server, n.listeners.peer)
 }
 
 // Status implements admin.Managed.

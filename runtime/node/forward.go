@@ -1,7 +1,6 @@
 package node
 
 import (
-	"google.golang.org/grpc"
 	"google.golang.org/grpc/credentials"
 
 	"github.com/causeway-kv/causeway/internal/identity"
@@ -19,10 +18,14 @@ func (s *security) peerTransport(peer placement.Replica) credentials.TransportCr
 	return s.transport(identity.DialTLS(s.keys, identity.Identity{Store: s.self.Store, Replica: peer}))
 }
 
-// serveForwarded adds forwarded requests to the peer port's server. They go to the replica and not to
-// the router, so none is forwarded again.
-func (n *Node) serveForwarded(server *grpc.Server) frontEnd {
-	service := grpcapi.New(n.replica, grpcapi.ForwarderDoor(n.policy, n.signer, n.security.CheckReplica), n.policy, n.signer)
-	service.Register(server)
-	return serviceFrontEnd(service, server, n.listeners.peer)
+// newForwarded serves the requests that other replicas forward. They go to the replica and not to the
+// router, so none is forwarded again.
+func (n *Node) newForwarded() *grpcapi.Service {
+	return grpcapi.New(n.replica, grpcapi.ForwarderDoor(n.policy, n.signer, n.security.CheckReplica), n.policy, n.signer)
+}
+
+// forwardedFrontEnd has no listener: the peer port serves it. It stops with the applications' front
+// ends all the same, so that its last writes are among those that the links hand over.
+func (n *Node) forwardedFrontEnd() frontEnd {
+	return frontEnd{serve: func() error { return nil }, stop: n.forwarded.Stop}
 }

@@ -2,7 +2,6 @@ package node
 
 import (
 	"context"
-	"net"
 	"time"
 
 	"google.golang.org/grpc"
@@ -17,20 +16,15 @@ const handshakeLimit = requestGrace
 
 func (n *Node) kvFrontEnd() frontEnd {
 	service := grpcapi.New(n.store, grpcapi.ApplicationDoor(n.gate), n.policy, n.signer)
-	return serviceFrontEnd(service, service.NewServer(n.Ready,
+	plain := grpcFrontEnd(service.NewServer(n.Ready,
 		grpc.Creds(n.security.transport(n.security.clientTLS())),
 		grpc.ConnectionTimeout(handshakeLimit),
 		grpc.KeepaliveParams(keepalive.ServerParameters{Time: 30 * time.Second, Timeout: 30 * time.Second}),
 		// Stock clients ping no more often than every 10 seconds, and by default would be dropped for it.
 		grpc.KeepaliveEnforcementPolicy(keepalive.EnforcementPolicy{MinTime: 5 * time.Second, PermitWithoutStream: true}),
 	), n.listeners.grpc)
-}
-
-// serviceFrontEnd is for a server that has the service among others.
-func serviceFrontEnd(service *grpcapi.Service, server *grpc.Server, listener net.Listener) frontEnd {
-	plain := grpcFrontEnd(server, listener)
 	return frontEnd{serve: plain.serve, stop: func(ctx context.Context) {
-		service.Stop()
+		service.Stop(ctx)
 		plain.stop(ctx)
 	}}
 }

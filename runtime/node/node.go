@@ -14,6 +14,7 @@ import (
 
 	"github.com/causeway-kv/causeway/runtime/access"
 	"github.com/causeway-kv/causeway/runtime/admin"
+	"github.com/causeway-kv/causeway/runtime/grpcapi"
 	"github.com/causeway-kv/causeway/runtime/kv"
 	"github.com/causeway-kv/causeway/runtime/peer"
 	"github.com/causeway-kv/causeway/runtime/replica"
@@ -73,6 +74,7 @@ type Node struct {
 	replica   *replica.Replica
 	links     *peer.Links
 	router    *router.Router
+	forwarded *grpcapi.Service
 	// store is what the front ends serve.
 	store kv.Store
 
@@ -100,7 +102,7 @@ func New(options Options) (_ *Node, err error) {
 	n.signer = session.NewSigner(n.security.current.Load().SessionKey)
 	n.gate = access.NewGate(n.policy, n.signer, n.security.passwords())
 	n.links = peer.New(n.replica, options.Config, n.security, options.Logger)
-	n.router = n.newRouter()
+	n.router, n.forwarded = n.newRouter(), n.newForwarded()
 	n.store = n.router
 	n.apply(options.Config)
 	return n, nil
@@ -186,6 +188,7 @@ func (n *Node) clientFrontEnds() []frontEnd {
 	return []frontEnd{
 		n.httpFrontEnd(),
 		n.kvFrontEnd(),
+		n.forwardedFrontEnd(),
 		n.respFrontEnd(),
 	}
 }

@@ -8,10 +8,11 @@ package router
 
 import (
 	"context"
+	"math"
 	"slices"
-	"sync"
 	"time"
 
+	"golang.org/x/sync/semaphore"
 	"google.golang.org/grpc/credentials"
 
 	"github.com/causeway-kv/causeway/placement"
@@ -21,7 +22,7 @@ import (
 )
 
 // splitGrace is the longest that Retire waits for split writes.
-const splitGrace = time.Second
+const splitGrace = 2 * time.Second
 
 // Transport gives the credentials of a connection that only the named replica can answer.
 type Transport func(peer placement.Replica) credentials.TransportCredentials
@@ -36,15 +37,18 @@ type Router struct {
 	// serving ends with Retire.
 	serving context.Context
 	retire  context.CancelCauseFunc
-	// splitting is held for reading by each write that is split among holders.
-	splitting sync.RWMutex
+	// splitting has one unit taken for each write that is split among holders.
+	splitting *semaphore.Weighted
 }
 
 var _ kv.Store = (*Router)(nil)
 
 // New puts a router in front of a replica. It forwards nothing before SetAddresses.
 func New(local kv.Store, layout placement.Layout, policy *access.Policy, signer *session.Signer, transport Transport) *Router {
-	r := &Router{local: local, policy: policy, layout: layout, peers: newPeers(policy.Self(), signer, transport)}
+	r := &Router{
+		local: local, policy: policy, layout: layout,
+		peers: newPeers(policy.Self(), signer, transport), splitting: semaphore.NewWeighted(math.MaxInt64),
+	}
 	r.serving, r.retire = context.WithCancelCause(context.Background())
 	return r
 }
@@ -57,16 +61,9 @@ func (r *Router) SetAddresses(addresses map[placement.Replica]string) { r.peers.
 // holder get their answers. It comes before the replica retires, which a split write may still need.
 func (r *Router) Retire() {
 	r.retire(kv.Errorf(kv.Unavailable, "replica %q is stopping", r.policy.Self()))
-	finished := make(chan struct{})
-	go func() {
-		r.splitting.Lock()
-		defer r.splitting.Unlock()
-		close(finished)
-	}()
-	select {
-	case <-finished:
-	case <-time.After(splitGrace):
-	}
+	ctx, cancel := context.WithTimeout(context.Background(), splitGrace)
+	defer cancel()
+	_ = r.splitting.Acquire(ctx, math.MaxInt64)
 }
 
 // Close ends the connections for good.

@@ -44,14 +44,14 @@ func (t *trip) try(ctx context.Context, holders []placement.Replica, do func(kv.
 	if self := t.policy.Self(); slices.Contains(holders, self) {
 		holders = []placement.Replica{self}
 	}
-	for {
+	for redialed := false; ; {
 		var lagging, full error
 		var problems []string
 		for untried := slices.Clone(holders); len(untried) > 0; {
-			name, holder, err := t.reach(ctx, untried, lagging != nil)
+			name, store, err := t.reach(ctx, untried, lagging != nil)
 			if err == nil {
 				untried = slices.DeleteFunc(untried, func(h placement.Replica) bool { return h == name })
-				err = do(holder, kv.Call{Session: t.session, Wait: t.patience()})
+				err = do(store, kv.Call{Session: t.session, Wait: t.patience()})
 			} else {
 				untried = nil
 			}
@@ -66,6 +66,10 @@ func (t *trip) try(ctx context.Context, holders []placement.Replica, do func(kv.
 				return err
 			}
 			t.peers.demote(name)
+			// It may be only the connection that has failed, and not its holder.
+			if h, ok := store.(holder); ok && !h.conn.Alive() && !redialed {
+				untried, redialed = append(untried, name), true
+			}
 		}
 		switch {
 		case ctx.Err() != nil:
@@ -99,5 +103,8 @@ func (t *trip) reach(ctx context.Context, holders []placement.Replica, hurry boo
 		defer time.AfterFunc(turn, cancel).Stop()
 	}
 	h, err := t.peers.connect(ctx, holders)
-	return h.name, h, err
+	if err != nil {
+		return "", nil, err
+	}
+	return h.name, h, nil
 }

@@ -20,8 +20,10 @@ func (r *Router) Write(ctx context.Context, call kv.Call, mutations []kv.Mutatio
 		return kv.WriteResult{}, err
 	}
 	if len(parts) > 1 {
-		r.splitting.RLock()
-		defer r.splitting.RUnlock()
+		if r.splitting.Acquire(r.serving, 1) != nil {
+			return kv.WriteResult{}, context.Cause(r.serving)
+		}
+		defer r.splitting.Release(1)
 	}
 	t, err := r.begin(call)
 	if err != nil {
