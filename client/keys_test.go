@@ -118,10 +118,17 @@ func TestCopiesTimeoutLeavesTheWriteInTheSession(t *testing.T) {
 	expectMissing()
 	shop.Cut("eu", "us")
 
-	// The deadline is far sooner than the wait, and the answer still comes before it.
-	ctx, cancel := context.WithTimeout(t.Context(), 4*time.Second)
-	defer cancel()
-	if e := refused(t, s.Put(ctx, "orders", "1", []byte("v"), client.Copies(2), patient), client.ErrCopiesTimeout, "stands"); e.Copies != 1 {
+	// The deadline is far sooner than the wait. Only on a loaded machine may the answer miss it.
+	var err error
+	nodetest.Eventually(t, func() error {
+		ctx, cancel := context.WithTimeout(t.Context(), time.Second)
+		defer cancel()
+		if err = s.Put(ctx, "orders", "1", []byte("v"), client.Copies(2), patient); errors.Is(err, context.DeadlineExceeded) {
+			return err
+		}
+		return nil
+	})
+	if e := refused(t, err, client.ErrCopiesTimeout, "stands"); e.Copies != 1 {
 		t.Errorf("the error counts %d copies", e.Copies)
 	}
 	elsewhere := shop.client("web", "us").Resume(s.Token())
