@@ -4,18 +4,21 @@ import (
 	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 
 	"github.com/causeway-kv/causeway/placement"
+	"github.com/causeway-kv/causeway/placement/rebalance"
 )
 
 // The types of a store's conditions. They follow the kstatus conventions that GitOps tools read.
 const (
-	// ConditionReady is true when every replica serves the current spec. Its reason and message
-	// are the columns of kubectl get, so they name the worst trouble of any condition.
+	// ConditionReady is true when every replica serves the current spec, and so is false until a change
+	// of placement has finished. Its reason and message are the columns of kubectl get, so they name
+	// the worst trouble of any condition.
 	ConditionReady = "Ready"
 	// ConditionReconciling is true while the operator works towards the spec.
 	ConditionReconciling = "Reconciling"
 	// ConditionStalled is true when the spec cannot be reached until the user acts.
 	ConditionStalled = "Stalled"
-	// ConditionDegraded is true when a replica or a link between replicas is down.
+	// ConditionDegraded is true when a replica is down or lost, a link between replicas is down, or a
+	// register is missing.
 	ConditionDegraded = "Degraded"
 )
 
@@ -25,14 +28,24 @@ const (
 	ReasonServing = "Serving"
 	// ReasonProgressing says that replicas are being created or updated.
 	ReasonProgressing = "Progressing"
+	// ReasonRebalancing says that the placement is changing. The store serves meanwhile.
+	ReasonRebalancing = "Rebalancing"
+	// ReasonRebuilding says that a replica's data is being copied back from the others.
+	ReasonRebuilding = "Rebuilding"
+	// ReasonDeclaredLost says that a replica is in both spec.replicas and spec.lostReplicas.
+	ReasonDeclaredLost = "DeclaredLost"
+	// ReasonRegisterMissing says that the last copy of a register is lost.
+	ReasonRegisterMissing = "RegisterMissing"
 	// ReasonReplicaNotReady says that a replica does not serve.
 	ReasonReplicaNotReady = "ReplicaNotReady"
 	// ReasonLinkDown says that a replica cannot send its updates to a neighbour.
 	ReasonLinkDown = "LinkDown"
 	// ReasonInvalidSpec says that the spec breaks a rule of Validate.
 	ReasonInvalidSpec = "InvalidSpec"
-	// ReasonPlacementChanged says that the spec asks for another placement than the store has.
-	ReasonPlacementChanged = "PlacementChanged"
+	// ReasonPlacementImpossible says that no placement meets the spec.
+	ReasonPlacementImpossible = string(rebalance.PlacementImpossible)
+	// ReasonRegisterNotEmpty says that the spec removes a register with keys, and does not confirm it.
+	ReasonRegisterNotEmpty = string(rebalance.RegisterNotEmpty)
 )
 
 // CausalStoreStatus is what the operator last saw.

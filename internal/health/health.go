@@ -6,7 +6,6 @@ import (
 	"cmp"
 	"fmt"
 	"slices"
-	"strings"
 	"time"
 
 	"k8s.io/apimachinery/pkg/api/meta"
@@ -14,6 +13,7 @@ import (
 
 	"github.com/causeway-kv/causeway/api/v1alpha1"
 	"github.com/causeway-kv/causeway/placement"
+	"github.com/causeway-kv/causeway/placement/rebalance"
 	"github.com/causeway-kv/causeway/runtime/admin"
 )
 
@@ -28,6 +28,9 @@ const (
 	ReasonCrashLoop       = "CrashLoop"
 )
 
+// ReasonVolumeDeleted is the threat to a replica whose volume will go as soon as it stops.
+const ReasonVolumeDeleted = "VolumeDeleted"
+
 // Problem is a condition's reason and message. The zero value is no problem.
 type Problem struct{ Reason, Message string }
 
@@ -38,58 +41,59 @@ type Observation struct {
 	// Problem says why the replica is not ready, as far as that shows from outside. A fault in
 	// Status comes before it.
 	Problem Problem
+	// Threat is trouble that does not keep the replica from serving yet.
+	Threat Problem
 }
 
 // Store is all that was seen of a store.
 type Store struct {
 	Generation int64
-	// Epoch and Plan are those in force, and are zero for a store that has none yet.
-	Epoch    placement.Epoch
-	Plan     placement.Plan
+	// Record is the one that is stored, and is zero for a store that has none yet. Plans has its
+	// timestamp graphs, and Progress comes from the step that returned it.
+	Record   rebalance.Record
+	Plans    admin.Plans
+	Progress rebalance.Progress
+	// Wanted lists the replicas in the spec. One that is declared lost is missed only while it is here.
+	Wanted   []placement.Replica
 	Replicas map[placement.Replica]Observation
-	// Stalled is what keeps the store from its spec until the user acts.
+	// Stalled is what keeps the store from its spec until the user acts. It comes before Progress.Stalled.
 	Stalled Problem
-	// Unfinished is work towards the spec that will go on unaided.
+	// Unfinished is work towards the spec, beside Progress, that will go on unaided.
 	Unfinished Problem
 }
 
 // Assess returns the status that follows previous. Equal observations give an equal status
 // whatever the time, so a caller can tell when there is nothing to write.
 func Assess(previous v1alpha1.CausalStoreStatus, store Store, now time.Time) v1alpha1.CausalStoreStatus {
+	roll := store.callRoll()
 	status := v1alpha1.CausalStoreStatus{
 		ObservedGeneration: store.Generation, Conditions: slices.Clone(previous.Conditions),
-		Epoch: store.Epoch, Placement: store.Plan.Layout.Registers,
+		Epoch: store.Record.Active, Placement: store.serving(), MissingRegisters: store.Progress.Missing,
+		Rebalance: v1alpha1.NewRebalanceStatus(store.Progress),
+		Replicas:  roll.rows, ReadyReplicas: fmt.Sprintf("%d/%d", roll.ready, len(roll.rows)),
 	}
-	var failed, starting, cut []Problem
-	for _, replica := range store.Plan.Layout.Replicas {
-		row, problem := store.row(replica)
-		status.Replicas = append(status.Replicas, row)
-		problem.Message = fmt.Sprintf("replica %q: %s", replica, row.Message)
-		switch {
-		case problem.Reason == v1alpha1.ReasonProgressing:
-			starting = append(starting, problem)
-		case !row.Ready:
-			failed = append(failed, problem)
-		case problem.Reason != "":
-			cut = append(cut, problem)
+	if len(roll.failed) > 0 || roll.alarming(previous) {
+		for _, problem := range roll.starting {
+			roll.failed = append(roll.failed, Problem{v1alpha1.ReasonReplicaNotReady, problem.Message})
 		}
 	}
-	total := len(status.Replicas)
-	status.ReadyReplicas = fmt.Sprintf("%d/%d", total-len(failed)-len(starting), total)
 
-	degraded := cut
-	if len(failed) > 0 || lost(previous, status.Replicas) {
-		for i := range starting {
-			starting[i].Reason = v1alpha1.ReasonReplicaNotReady
-		}
-		degraded = slices.Concat(failed, starting, cut)
+	var change, blocked Problem
+	missing, stalled := missingProblem(store.Progress.Missing), store.Stalled
+	if stall := store.Progress.Stalled; stall != nil {
+		stalled = cmp.Or(stalled, Problem{string(stall.Reason), stall.Message})
 	}
-	unready := cmp.Or(summary(slices.Concat(failed, starting)), store.Unfinished)
-	if store.Unfinished.Reason != "" && store.Unfinished.Reason != v1alpha1.ReasonProgressing {
-		unready = store.Unfinished // It is likely to be why replicas are missing.
+	if store.changing() {
+		change = Problem{v1alpha1.ReasonRebalancing, Describe(store.Progress)}
+	} else {
+		stalled = cmp.Or(stalled, missing) // No repair is left that could bring it back.
 	}
-	stalled := store.Stalled.Reason != ""
-	worst := cmp.Or(store.Stalled, unready, summary(degraded), Problem{v1alpha1.ReasonServing, "every replica serves"})
+	if store.Unfinished.Reason != v1alpha1.ReasonProgressing {
+		blocked = store.Unfinished // It is likely to be why replicas are missing.
+	}
+	degraded := cmp.Or(missing, summary(slices.Concat(roll.failed, roll.short, roll.cut)))
+	unready := cmp.Or(blocked, missing, summary(roll.failed), change, summary(slices.Concat(roll.starting, roll.passing)), store.Unfinished)
+	worst := cmp.Or(stalled, unready, degraded, Problem{v1alpha1.ReasonServing, "every replica serves"})
 
 	set := func(kind string, holds bool, problem Problem) {
 		condition := metav1.Condition{
@@ -104,93 +108,24 @@ func Assess(previous v1alpha1.CausalStoreStatus, store Store, now time.Time) v1a
 		}
 		meta.SetStatusCondition(&status.Conditions, condition)
 	}
-	set(v1alpha1.ConditionReady, !stalled && unready.Reason == "", worst)
-	set(v1alpha1.ConditionReconciling, !stalled && unready.Reason != "", unready)
-	set(v1alpha1.ConditionStalled, stalled, store.Stalled)
-	set(v1alpha1.ConditionDegraded, len(degraded) > 0, summary(degraded))
+	// kubectl wait reads only Ready, so it must be false for as long as Reconciling is true.
+	set(v1alpha1.ConditionReady, stalled.Reason == "" && unready.Reason == "", worst)
+	set(v1alpha1.ConditionReconciling, stalled.Reason == "" && unready.Reason != "", cmp.Or(blocked, change, unready))
+	set(v1alpha1.ConditionStalled, stalled.Reason != "", stalled)
+	set(v1alpha1.ConditionDegraded, degraded.Reason != "", degraded)
 	return status
 }
 
-// lost reports whether replicas that are starting are cause for alarm. They are not in a store that
-// is new or being updated, but they are once one has failed, or has gone unasked.
-func lost(previous v1alpha1.CausalStoreStatus, rows []v1alpha1.ReplicaStatus) bool {
-	if last := meta.FindStatusCondition(previous.Conditions, v1alpha1.ConditionDegraded); last != nil &&
-		last.Status == metav1.ConditionTrue && last.Reason != v1alpha1.ReasonLinkDown {
-		return true
-	}
-	if last := meta.FindStatusCondition(previous.Conditions, v1alpha1.ConditionReady); last == nil || last.Reason == v1alpha1.ReasonProgressing {
-		return false
-	}
-	wasReady := map[placement.Replica]bool{}
-	for _, row := range previous.Replicas {
-		wasReady[row.Name] = row.Ready
-	}
-	return slices.ContainsFunc(rows, func(row v1alpha1.ReplicaStatus) bool { return wasReady[row.Name] && !row.Ready })
-}
+func (s Store) changing() bool { return s.Progress.Phase != "" && s.Progress.Phase != rebalance.Steady }
 
-// row also returns what is wrong with the replica or, if it is ready, with its links.
-func (s Store) row(replica placement.Replica) (v1alpha1.ReplicaStatus, Problem) {
-	seen, graph := s.Replicas[replica], s.Plan.Graphs[replica]
-	problem := seen.problem()
-	row := v1alpha1.ReplicaStatus{Name: replica, Ready: problem.Reason == "", Counters: int32(graph.Counters), Exact: graph.Exact}
-	var cut []Problem
-	if seen.Status != nil {
-		for _, link := range seen.Status.Links {
-			row.Backlog += int64(link.Backlog)
-			row.Pending += int64(link.Pending)
-			// A peer that is down is reported once, in its own row.
-			if !link.Connected && s.Replicas[link.Peer].problem().Reason == "" {
-				cut = append(cut, Problem{v1alpha1.ReasonLinkDown, fmt.Sprintf("link to %q is down (%s)", link.Peer, clip(cmp.Or(link.Problem, "connecting"), maxLinkMessage))})
-			}
-		}
+// serving has no nil list, which the API server would drop with its register.
+func (s Store) serving() map[placement.Register][]placement.Replica {
+	if len(s.Progress.Serving) == 0 {
+		return nil
 	}
-	problem = cmp.Or(problem, summary(cut))
-	row.Message = clip(problem.Message, maxRowMessage)
-	return row, problem
-}
-
-func (o Observation) problem() Problem {
-	switch {
-	case o.Status != nil && o.Status.Fault != "":
-		return Problem{ReasonReplicaFault, o.Status.Fault}
-	case o.Status == nil:
-		return cmp.Or(o.Problem, Problem{v1alpha1.ReasonProgressing, "starting"})
+	serving := make(map[placement.Register][]placement.Replica, len(s.Progress.Serving))
+	for register, servers := range s.Progress.Serving {
+		serving[register] = append([]placement.Replica{}, servers...)
 	}
-	return o.Problem
-}
-
-// These limits keep the status of the largest store within what the API server stores.
-const (
-	maxListed           = 5
-	maxLinkMessage      = 160
-	maxRowMessage       = 600
-	maxConditionMessage = 4000
-)
-
-// summary has the reason of the first problem and the messages of the first few.
-func summary(problems []Problem) Problem {
-	if len(problems) == 0 {
-		return Problem{}
-	}
-	listed := maxListed
-	if problems[0].Reason == v1alpha1.ReasonProgressing {
-		listed = 1 // They are all alike, and the message is a column of kubectl get.
-	}
-	var messages []string
-	for _, problem := range problems[:min(len(problems), listed)] {
-		messages = append(messages, problem.Message)
-	}
-	if more := len(problems) - listed; more > 0 {
-		messages = append(messages, fmt.Sprintf("and %d more", more))
-	}
-	return Problem{problems[0].Reason, strings.Join(messages, "; ")}
-}
-
-// clip makes one line of valid UTF-8, which comes back from the API server as it was sent.
-func clip(text string, limit int) string {
-	text = strings.Join(strings.Fields(text), " ")
-	if len(text) > limit {
-		text = text[:limit] + "..."
-	}
-	return strings.ToValidUTF8(text, "")
+	return serving
 }

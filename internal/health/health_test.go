@@ -13,17 +13,21 @@ import (
 
 	"github.com/causeway-kv/causeway/api/v1alpha1"
 	"github.com/causeway-kv/causeway/placement"
+	"github.com/causeway-kv/causeway/placement/rebalance"
 	"github.com/causeway-kv/causeway/runtime/admin"
 )
 
 func serving() Store {
 	both := []placement.Replica{"eu", "us"}
+	layout := placement.Layout{Replicas: both, Registers: map[placement.Register][]placement.Replica{"orders": both}}
 	return Store{
-		Generation: 3, Epoch: 1,
-		Plan: placement.Plan{
-			Layout: placement.Layout{Replicas: both, Registers: map[placement.Register][]placement.Replica{"orders": both}},
-			Graphs: map[placement.Replica]placement.TimestampGraph{"eu": {Counters: 2, Exact: true}, "us": {Counters: 2}},
+		Generation: 3, Wanted: both,
+		Record: rebalance.Record{
+			Active: 1, Epochs: []placement.EpochPlan{{Epoch: 1, Layout: layout}}, Target: layout,
+			Members: map[placement.Replica]rebalance.Member{"eu": {}, "us": {}},
 		},
+		Plans:    admin.Plans{1: {Graphs: map[placement.Replica]placement.TimestampGraph{"eu": {Counters: 2, Exact: true}, "us": {Counters: 2}}}},
+		Progress: rebalance.Progress{Phase: rebalance.Steady, Serving: layout.Registers},
 		Replicas: map[placement.Replica]Observation{
 			"eu": {Status: &admin.Status{Links: []admin.LinkStatus{{Peer: "us", Connected: true, Backlog: 7, Pending: 1}}}},
 			"us": {Status: &admin.Status{Links: []admin.LinkStatus{{Peer: "eu", Connected: true}}}},
@@ -46,6 +50,19 @@ func verdict(status v1alpha1.CausalStoreStatus) string {
 func TestVerdicts(t *testing.T) {
 	cut := func(s *Store) { s.Replicas["eu"].Status.Links[0] = admin.LinkStatus{Peer: "us", Problem: "refused"} }
 	absent := func(s *Store) { cut(s); delete(s.Replicas, "us") }
+	copying := func(s *Store) {
+		s.Progress.Phase, s.Progress.Copied, s.Progress.ToCopy = rebalance.Copying, 1536, 3<<30
+		s.Progress.Waits = []rebalance.Wait{{Replica: "us", What: "to copy"}}
+	}
+	const copied = "Rebalancing: Copying (1.5 KiB of 3.0 GiB): waiting for us to copy"
+	unready := Observation{Status: &admin.Status{}, Problem: Problem{v1alpha1.ReasonProgressing, "not ready"}}
+	without := func(s *Store) {
+		s.Record.Epochs[0].Layout.Replicas, s.Replicas["us"] = []placement.Replica{"eu"}, unready
+		cut(s)
+	}
+	lost := func(s *Store) { without(s); s.Record.Settings.Lost = []placement.Replica{"us"} }
+	missing := func(s *Store) { s.Progress.Missing = []placement.Register{"carts"} }
+	const noCopy = "RegisterMissing: no copy is left of carts: bring back a replica's disk that has one, or move the name from spec.registers to spec.deletedRegisters"
 	for name, c := range map[string]struct {
 		wasServing bool
 		edit       func(*Store)
@@ -57,7 +74,7 @@ func TestVerdicts(t *testing.T) {
 		"restarting": {true, absent, `[Reconciling Degraded] 1/2 ReplicaNotReady: replica "us": starting`},
 		"link down":  {true, cut, `[Ready Degraded] 2/2 LinkDown: replica "eu": link to "us" is down (refused)`},
 		"fault": {true, func(s *Store) {
-			s.Replicas["us"] = Observation{&admin.Status{Fault: "empty disk"}, Problem{v1alpha1.ReasonProgressing, "starting"}}
+			s.Replicas["us"] = Observation{Status: &admin.Status{Fault: "empty disk"}, Problem: Problem{v1alpha1.ReasonProgressing, "starting"}}
 		}, `[Reconciling Degraded] 1/2 ReplicaFault: replica "us": empty disk`},
 		"a failure comes before a start": {false, func(s *Store) {
 			s.Replicas = map[placement.Replica]Observation{"us": {Problem: Problem{ReasonCrashLoop, "bad\nconfig"}}}
@@ -69,8 +86,27 @@ func TestVerdicts(t *testing.T) {
 		}, "[Reconciling] 1/2 Failed: quota"},
 		"stalled and degraded": {true, func(s *Store) {
 			absent(s)
-			s.Stalled = Problem{v1alpha1.ReasonPlacementChanged, "moved"}
-		}, "[Stalled Degraded] 1/2 PlacementChanged: moved"},
+			s.Stalled = Problem{v1alpha1.ReasonInvalidSpec, "bad"}
+		}, "[Stalled Degraded] 1/2 InvalidSpec: bad"},
+		"copying": {true, copying, "[Reconciling] 2/2 " + copied},
+		"joining": {true, func(s *Store) { copying(s); without(s) }, "[Reconciling] 1/2 " + copied},
+		"leaving": {true, func(s *Store) { copying(s); without(s); s.Record.Target.Replicas = nil }, "[Reconciling] 1/2 " + copied},
+		"rebuilding": {true, func(s *Store) {
+			copying(s)
+			s.Record.Members["us"] = rebalance.Member{Former: []rebalance.FormerDisk{{Incarnation: 1}}}
+		}, "[Reconciling Degraded] 2/2 " + copied},
+		"down in a change": {true, func(s *Store) { copying(s); absent(s) }, `[Reconciling Degraded] 1/2 ReplicaNotReady: replica "us": starting`},
+		"declared lost": {true, lost,
+			`[Ready Degraded] 1/2 DeclaredLost: replica "us": it is declared lost: take it out of spec.lostReplicas to rebuild it, or out of spec.replicas to do without it`},
+		"lost and removed":   {true, func(s *Store) { lost(s); s.Wanted = s.Wanted[:1] }, "[Ready] 1/1 Serving: every replica serves"},
+		"missing":            {true, missing, "[Stalled Degraded] 2/2 " + noCopy},
+		"missing, in repair": {true, func(s *Store) { missing(s); copying(s) }, "[Reconciling Degraded] 2/2 " + noCopy},
+		"impossible": {true, func(s *Store) {
+			s.Progress.Stalled = &rebalance.Event{Reason: rebalance.PlacementImpossible, Message: "no zone"}
+		}, "[Stalled] 2/2 PlacementImpossible: no zone"},
+		"threatened": {true, func(s *Store) {
+			s.Replicas["us"] = Observation{Status: &admin.Status{}, Threat: Problem{ReasonVolumeDeleted, "going"}}
+		}, `[Ready Degraded] 2/2 VolumeDeleted: replica "us": going`},
 		"no plan": {false, func(s *Store) { *s = Store{Stalled: Problem{v1alpha1.ReasonInvalidSpec, "bad"}} }, "[Stalled] 0/0 InvalidSpec: bad"},
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -102,14 +138,30 @@ func TestRows(t *testing.T) {
 }
 
 func TestMessagesAreBounded(t *testing.T) {
-	store := Store{Replicas: map[placement.Replica]Observation{}}
+	store := serving()
 	for i := range 256 {
 		replica := placement.Replica(fmt.Sprint("r", i))
-		store.Plan.Layout.Replicas = append(store.Plan.Layout.Replicas, replica)
+		store.Record.Members[replica] = rebalance.Member{}
 		store.Replicas[replica] = Observation{Problem: Problem{ReasonCrashLoop, "x" + strings.Repeat("é", 4000)}}
 	}
 	message := Assess(v1alpha1.CausalStoreStatus{}, store, time.Now()).Conditions[0].Message
 	if len(message) > maxConditionMessage || !utf8.ValidString(message) || !strings.HasSuffix(message, "and 251 more") {
 		t.Errorf("got %d bytes: %s", len(message), message)
+	}
+}
+
+func TestChangeIsDescribedWhileAReplicaIsDown(t *testing.T) {
+	store := serving()
+	store.Replicas["us"] = Observation{Problem: Problem{ReasonUnreachable, "timeout"}}
+	store.Progress = rebalance.Progress{
+		Phase: rebalance.Draining, Waits: []rebalance.Wait{{Replica: "us", What: "to answer"}},
+		Serving: map[placement.Register][]placement.Replica{"orders": nil},
+	}
+	status := Assess(v1alpha1.CausalStoreStatus{}, store, time.Now())
+	if got := meta.FindStatusCondition(status.Conditions, v1alpha1.ConditionReconciling).Message; got != "Draining: waiting for us to answer" {
+		t.Errorf("Reconciling says %q", got)
+	}
+	if status.Rebalance.Awaited[0].Replica != "us" || status.Placement["orders"] == nil {
+		t.Errorf("got %+v", status)
 	}
 }
