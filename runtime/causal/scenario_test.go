@@ -27,9 +27,10 @@ func TestScenarios(t *testing.T) {
 }
 
 type member struct {
+	name     placement.Replica
 	topology *causal.Topology
 	core     *causal.Core
-	state    causal.State
+	state    causal.Timestamp
 	log      []causal.Update
 }
 
@@ -65,11 +66,8 @@ func (s *scenario) run(t *testing.T, d *datadriven.TestData) string {
 			t.Fatal(err)
 		}
 		m := s.replicas[name(0)]
-		m.core, m.log = causal.NewCore(m.topology, causal.Saved{}), m.log[:keep]
-		if err := m.core.Replay(nil, m.log); err != nil {
-			t.Fatal(err)
-		}
-		m.commit()
+		m.log = m.log[:keep]
+		m.start(t)
 		clear(s.links)
 	default:
 		t.Fatalf("unknown command %q", d.Cmd)
@@ -94,31 +92,44 @@ func (s *scenario) layout(input string) string {
 	}
 	var out strings.Builder
 	for _, name := range layout.Replicas {
-		topology, err := causal.NewTopology(layout, name, plan.Graphs[name].Edges)
+		topology, err := causal.NewTopology(placement.EpochPlan{Epoch: 1, Layout: layout}, name, plan.Graphs[name].Edges)
 		if err != nil {
 			s.t.Fatal(err)
 		}
-		s.replicas[name] = &member{topology: topology, core: causal.NewCore(topology, causal.Saved{})}
-		s.replicas[name].commit()
+		s.replicas[name] = &member{name: name, topology: topology}
+		s.replicas[name].start(s.t)
 		fmt.Fprintf(&out, "%s: %d counters\n", name, len(topology.Counters()))
 	}
 	return out.String()
 }
 
+func (m *member) start(t *testing.T) {
+	var err error
+	if m.core, err = causal.NewCore([]*causal.Topology{m.topology}, causal.Saved{}); err != nil {
+		t.Fatal(err)
+	}
+	if err := m.core.Replay(causal.Record{Updates: m.log, Epoch: 1, Draining: 1}); err != nil {
+		t.Fatal(err)
+	}
+	m.commit()
+}
+
 func (m *member) commit() string {
 	batch := m.core.Ready(1 << 20)
-	m.state, m.log = batch.State, append(m.log, batch.Updates...)
+	m.state, _ = batch.State.At(1)
 	var applied []string
-	for _, u := range batch.Updates {
-		applied = append(applied, u.Key.Name)
+	if batch.Record != nil {
+		for _, u := range batch.Record.Updates {
+			m.log, applied = append(m.log, u), append(applied, u.Key.Name)
+		}
 	}
-	return fmt.Sprintf("%s applies %v\n", m.topology.Self(), applied)
+	return fmt.Sprintf("%s applies %v\n", m.name, applied)
 }
 
 func (s *scenario) send(edge placement.Edge) string {
 	from, to := s.replicas[edge.From], s.replicas[edge.To]
 	if s.links[edge] == nil {
-		to.core.Reset(edge.From)
+		to.core.Reset(1, edge.From)
 		out, err := from.state.Resume(edge.To, to.state.Applied(edge.From), to.topology.Counters())
 		if err != nil {
 			return err.Error()

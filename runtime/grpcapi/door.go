@@ -60,7 +60,7 @@ func (a *application) open(token session.Token) (session.Session, error) {
 
 // ForwarderDoor lets in the replicas that checkReplica recognises. Each may call for the client
 // groups that it belongs to, whose passwords it has checked itself.
-func ForwarderDoor(policy *access.Policy, signer *session.Signer, checkReplica func(context.Context, placement.Replica) error) Door {
+func ForwarderDoor(policy access.Policy, signer *session.Signer, checkReplica func(context.Context, placement.Replica) error) Door {
 	return func(ctx context.Context) (caller, error) {
 		f := &forwarder{policy: policy, signer: signer}
 		if values := metadata.ValueFromIncomingContext(ctx, wire.ForwarderKey); len(values) == 1 {
@@ -74,7 +74,7 @@ func ForwarderDoor(policy *access.Policy, signer *session.Signer, checkReplica f
 }
 
 type forwarder struct {
-	policy *access.Policy
+	policy access.Policy
 	signer *session.Signer
 	name   placement.Replica
 }
@@ -88,9 +88,9 @@ func (f *forwarder) open(token session.Token) (session.Session, error) {
 	s, err := f.signer.Open(token)
 	if err != nil {
 		// The caller's own token passed at the forwarder, so this must not look like its fault.
-		return s, kv.Errorf(kv.Unavailable, "replicas %q and %q do not have the same session key", f.name, f.policy.Self())
+		return s, kv.Errorf(kv.Unavailable, "replicas %q and %q do not have the same session key", f.name, f.policy().Self)
 	}
-	members, err := f.policy.Members(s.Group)
+	members, err := f.policy().Members(s.Group)
 	if err == nil && !slices.Contains(members, f.name) {
 		err = kv.Errorf(kv.Forbidden, "replica %q may not forward for client group %q: a session here moves only between %s", f.name, s.Group, placement.Join(members))
 	}

@@ -126,14 +126,14 @@ func (x exchange) watch(m *kvpb.WatchRequest, stream kvpb.KVService_WatchServer)
 
 func (x exchange) describe() *kvpb.DescribeResponse {
 	policy, group := x.service.policy, x.caller.group()
-	description := &kvpb.DescribeResponse{Replica: string(policy.Self()), Group: string(group)}
-	members, err := policy.Members(group)
+	description := &kvpb.DescribeResponse{Replica: string(policy().Self), Group: string(group)}
+	members, err := policy().Members(group)
 	if err != nil {
 		return description // The caller is a replica, and has the layout.
 	}
 	description.Members = wire.Map(members, wire.Text)
-	for _, register := range policy.Registers(group) {
-		holders, _ := policy.Holders(group, register) // Registers lists only those that have holders.
+	for _, register := range policy().Registers(group) {
+		holders, _ := policy().Holders(group, register) // Registers lists only those that have holders.
 		description.Registers = append(description.Registers, &kvpb.Register{Name: string(register), Holders: wire.Map(holders, wire.Text)})
 	}
 	return description

@@ -23,7 +23,7 @@ type Service struct {
 
 	store  kv.Store
 	door   Door
-	policy *access.Policy
+	policy access.Policy
 	signer *session.Signer
 
 	// serving ends with Stop.
@@ -34,7 +34,7 @@ type Service struct {
 }
 
 // New makes a service. The signer seals the sessions that it returns.
-func New(store kv.Store, door Door, policy *access.Policy, signer *session.Signer) *Service {
+func New(store kv.Store, door Door, policy access.Policy, signer *session.Signer) *Service {
 	s := &Service{store: store, door: door, policy: policy, signer: signer, streams: semaphore.NewWeighted(math.MaxInt64)}
 	s.serving, s.stop = context.WithCancelCause(context.Background())
 	return s
@@ -58,7 +58,7 @@ func (s *Service) NewServer(ready func() error, options ...grpc.ServerOption) *g
 // Stop ends the streams that would otherwise hold up a graceful stop of the server. It returns when
 // each has answered the calls that it started, or ctx ends. It is for the store to end watches and waits.
 func (s *Service) Stop(ctx context.Context) {
-	s.stop(kv.Errorf(kv.Unavailable, "replica %q is stopping", s.policy.Self()))
+	s.stop(kv.Errorf(kv.Unavailable, "replica %q is stopping", s.policy().Self))
 	_ = s.streams.Acquire(ctx, math.MaxInt64)
 }
 

@@ -4,16 +4,16 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"maps"
-	"slices"
 	"time"
 
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/keepalive"
 
 	"github.com/causeway-kv/causeway/internal/identity"
+	"github.com/causeway-kv/causeway/placement/rebalance"
 	"github.com/causeway-kv/causeway/runtime/admin"
 	"github.com/causeway-kv/causeway/runtime/kv"
+	"github.com/causeway-kv/causeway/runtime/peer/peerpb"
 )
 
 // peerFrontEnd serves other replicas and the operator.
@@ -23,8 +23,9 @@ func (n *Node) peerFrontEnd() frontEnd {
 		grpc.MaxRecvMsgSize(kv.MaxMessageSize),
 		grpc.ConnectionTimeout(handshakeLimit),
 		grpc.KeepaliveParams(keepalive.ServerParameters{Time: 15 * time.Second, Timeout: 15 * time.Second}),
+		grpc.KeepaliveEnforcementPolicy(keepalive.EnforcementPolicy{MinTime: 5 * time.Second}),
 	)
-	n.links.Register(server)
+	peerpb.RegisterPeerServiceServer(server, n.local)
 	admin.Register(server, n, n.security.checkOperator)
 	n.forwarded.Register(server)
 	return grpcFrontEnd(server, n.listeners.peer)
@@ -32,41 +33,49 @@ func (n *Node) peerFrontEnd() frontEnd {
 
 // Status implements admin.Managed.
 func (n *Node) Status() admin.Status {
-	n.mu.Lock()
-	digest := n.digest
-	n.mu.Unlock()
-	config := n.options.Config
+	t := n.tenure.Load()
 	status := admin.Status{
-		Store: config.Store, Replica: config.Replica, Epoch: config.Epoch, Config: digest,
-		Links: n.links.Status(), Log: n.replica.LogStatus(),
+		Store: n.options.Config.Store, Replica: n.options.Config.Replica, Config: *n.digest.Load(),
+		Report: t.replica.Report(), Log: t.replica.LogStatus(),
 	}
-	if fault := context.Cause(n.replica.Sound()); fault != nil {
+	t.links.Describe(&status)
+	if fault := context.Cause(t.replica.Sound()); fault != nil {
 		status.Fault = fault.Error()
 	}
 	return status
 }
 
-// Configure implements admin.Managed.
-func (n *Node) Configure(config admin.Config) error {
-	running := n.options.Config
-	switch {
-	case config.Store != running.Store || config.Replica != running.Replica:
-		return fmt.Errorf("the config is for replica %q of store %q, and this is replica %q of store %q", config.Replica, config.Store, running.Replica, running.Store)
-	case config.Epoch != running.Epoch || config.Layout.Digest() != running.Layout.Digest():
-		return errors.New("the config has another placement, and a store's placement cannot change")
-	case !maps.EqualFunc(config.TimestampGraph, running.TimestampGraph, slices.Equal):
-		// Any timestamp graph of the same layout is safe, so the running one serves until a restart.
-		n.options.Logger.Info("the config's new timestamp graph takes effect at the next start")
-	}
-	n.apply(config)
-	return nil
-}
+// Config implements admin.Managed.
+func (n *Node) Config() admin.Config { return n.local.replica().Config() }
 
-func (n *Node) apply(config admin.Config) {
-	n.mu.Lock()
-	defer n.mu.Unlock()
-	n.policy.SetReadOnly(config.ReadOnlyGroups)
+// Configure implements admin.Managed. A config with a later tenure starts a new data folder, beside
+// the old one, without a restart.
+func (n *Node) Configure(config admin.Config) error {
+	if ours := n.options.Config; config.Store != ours.Store || config.Replica != ours.Replica {
+		return fmt.Errorf("the config is for replica %q of store %q, and this is replica %q of store %q", config.Replica, config.Store, ours.Replica, ours.Store)
+	}
+	n.configuring.Lock()
+	defer n.configuring.Unlock()
+	if err := context.Cause(n.configurable); err != nil {
+		return err
+	}
+	if t := n.tenure.Load(); config.Record.Members[config.Replica].Tenure > t.replica.Identity().Tenure {
+		t.replica.Fence(rebalance.Evicted, errors.New("it is being rebuilt"))
+		err := t.stop()
+		if err == nil {
+			err = n.begin(config)
+		}
+		if err != nil {
+			n.fail(err)
+			return err
+		}
+	}
+	t := n.tenure.Load()
+	if err := t.replica.Configure(n.configurable, config); err != nil {
+		return err
+	}
 	n.router.SetAddresses(config.Peers)
-	n.links.SetAddresses(config.Peers)
-	n.digest = config.Digest()
+	t.links.Configure()
+	n.digest.Store(new(config.Digest()))
+	return nil
 }

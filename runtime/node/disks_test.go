@@ -65,6 +65,16 @@ func awaitFence(t *testing.T, store *nodetest.Store, name placement.Replica, rea
 	}
 }
 
+// dataFile finds a file of a replica that has had one tenure.
+func dataFile(t *testing.T, store *nodetest.Store, name placement.Replica, file string) string {
+	t.Helper()
+	paths, err := filepath.Glob(filepath.Join(store.DataDir(name), "*", file))
+	if err != nil || len(paths) != 1 {
+		t.Fatalf("%s of %s: found %v, %v", file, name, paths, err)
+	}
+	return paths[0]
+}
+
 func isolate(store *nodetest.Store, name placement.Replica) {
 	for _, other := range store.Layout.Replicas {
 		store.Cut(name, other)
@@ -162,7 +172,7 @@ func TestDamagedValueFencesTheReplica(t *testing.T) {
 	store := startShop(t)
 	put(t, store, "eu", "catalog/1", "the-value")
 	store.Stop("eu")
-	path := filepath.Join(store.DataDir("eu"), "state.db")
+	path := dataFile(t, store, "eu", "state.db")
 	data, err := os.ReadFile(path)
 	if err != nil {
 		t.Fatal(err)
@@ -175,11 +185,11 @@ func TestDamagedValueFencesTheReplica(t *testing.T) {
 	awaitFence(t, store, "eu", "checksum")
 }
 
-func TestPlacementCannotChangeUnderAReplica(t *testing.T) {
+func TestPlanOfAnEpochCannotChange(t *testing.T) {
 	store := startShop(t)
 	options := store.NodeOptions("eu")
-	options.Config.Layout = nodetest.Shop()
-	options.Config.Layout.Registers["new"] = []placement.Replica{"eu"}
+	options.Config.Record.Epochs = []placement.EpochPlan{{Epoch: 1, Layout: nodetest.Shop()}}
+	options.Config.Record.Epochs[0].Layout.Registers["new"] = []placement.Replica{"eu"}
 	if err := store.Node("eu").Configure(options.Config); err == nil || !strings.Contains(err.Error(), "another placement") {
 		t.Errorf("while running: %v", err)
 	}

@@ -3,6 +3,7 @@
 package node
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -16,10 +17,10 @@ import (
 	"github.com/causeway-kv/causeway/runtime/admin"
 	"github.com/causeway-kv/causeway/runtime/grpcapi"
 	"github.com/causeway-kv/causeway/runtime/kv"
-	"github.com/causeway-kv/causeway/runtime/peer"
 	"github.com/causeway-kv/causeway/runtime/replica"
 	"github.com/causeway-kv/causeway/runtime/router"
 	"github.com/causeway-kv/causeway/runtime/session"
+	"github.com/causeway-kv/causeway/runtime/storage"
 )
 
 // The longest that a stopping node waits for requests under way, and then for its peers to take its
@@ -68,44 +69,79 @@ type Node struct {
 	options   Options
 	listeners *listeners
 	security  *security
-	policy    *access.Policy
+	volume    *storage.Volume
+	tenure    atomic.Pointer[tenure]
+	// local is the replica alone, and store is what the front ends serve.
+	local     current
+	store     kv.Store
+	policy    access.Policy
 	signer    *session.Signer
 	gate      *access.Gate
-	replica   *replica.Replica
-	links     *peer.Links
 	router    *router.Router
 	forwarded *grpcapi.Service
-	// store is what the front ends serve.
-	store kv.Store
 
 	ready atomic.Bool
-
-	// mu guards the config in force.
-	mu     sync.Mutex
-	digest admin.ConfigDigest
+	// failed ends with the first failure of a disk or a listener, and configurable when the node stops.
+	failed, configurable  context.Context
+	fail, stopConfiguring context.CancelCauseFunc
+	// configuring makes configs take turns. digest is that of the last one.
+	configuring sync.Mutex
+	digest      atomic.Pointer[admin.ConfigDigest]
 }
 
 // New binds the listeners and recovers the data folder. The caller must go on to Run, which
 // releases them.
 func New(options Options) (_ *Node, err error) {
-	n := &Node{options: options, policy: access.NewPolicy(options.Config.Replica, options.Config.Layout)}
+	n := &Node{options: options}
+	n.local = current{node: n}
+	n.policy = n.local.rules
+	n.failed, n.fail = context.WithCancelCause(context.Background())
+	n.configurable, n.stopConfiguring = context.WithCancelCause(n.failed)
+	defer func() {
+		if err != nil {
+			_ = n.release()
+		}
+	}()
 	if n.security, err = newSecurity(options); err != nil {
+		return nil, err
+	}
+	if n.volume, err = storage.Lock(options.DataDir, options.Config.Store, options.Config.Replica); err != nil {
 		return nil, err
 	}
 	if n.listeners, err = listen(options.Listen, options.Insecure); err != nil {
 		return nil, err
 	}
-	if n.replica, err = replica.Open(options.DataDir, options.Config, n.policy, options.Tuning, options.Logger); err != nil {
-		n.listeners.close()
+	if err := n.begin(options.Config); err != nil {
 		return nil, err
 	}
 	n.signer = session.NewSigner(n.security.current.Load().SessionKey)
 	n.gate = access.NewGate(n.policy, n.signer, n.security.passwords())
-	n.links = peer.New(n.replica, options.Config, n.security, options.Logger)
 	n.router, n.forwarded = n.newRouter(), n.newForwarded()
 	n.store = n.router
-	n.apply(options.Config)
+
+	// A mounted config file may lag behind the config that the folder has.
+	err = n.Configure(options.Config)
+	if _, stale := errors.AsType[replica.StaleError](err); stale {
+		err = n.Configure(n.Config())
+	}
+	if err != nil {
+		return nil, err
+	}
 	return n, nil
+}
+
+// release closes the data folder and the listeners.
+func (n *Node) release() (err error) {
+	if t := n.tenure.Load(); t != nil {
+		err = t.stop()
+	}
+	if n.listeners != nil {
+		n.listeners.close()
+	}
+	if n.volume != nil {
+		err = errors.Join(err, n.volume.Unlock())
+	}
+	return err
 }
 
 // Addresses gives the addresses that the listeners are bound to.
@@ -113,63 +149,56 @@ func (n *Node) Addresses() Addresses { return n.listeners.addresses() }
 
 // Run serves until ctx ends and then stops cleanly, or until the disk or a listener fails.
 func (n *Node) Run(ctx context.Context) error {
-	defer n.listeners.close()
-	failed, fail := context.WithCancelCause(context.Background())
-	defer fail(nil)
 	background, stopBackground := context.WithCancel(context.Background())
 	defer stopBackground()
-
 	var running sync.WaitGroup
-	var diskErr error
-	running.Go(func() {
-		diskErr = n.replica.Run(background)
-		fail(diskErr)
-	})
 	running.Go(func() { n.security.reload(background) })
 
 	clients, peers, probes := n.clientFrontEnds(), n.peerFrontEnd(), n.probesFrontEnd()
 	for _, f := range append([]frontEnd{peers, probes}, clients...) {
 		running.Go(func() {
 			if err := f.serve(); err != nil && !errors.Is(err, net.ErrClosed) {
-				fail(fmt.Errorf("listener: %w", err))
+				n.fail(fmt.Errorf("listener: %w", err))
 			}
 		})
 	}
 	n.ready.Store(true)
-	n.options.Logger.Info("serving", "store", n.options.Config.Store, "epoch", n.options.Config.Epoch, "listening", n.Addresses())
+	n.options.Logger.Info("serving", "store", n.options.Config.Store, "listening", n.Addresses())
 
 	select {
 	case <-ctx.Done():
-	case <-failed.Done():
+	case <-n.failed.Done():
 	}
 	n.ready.Store(false)
 	n.options.Logger.Info("stopping")
 	select {
 	case <-time.After(n.options.Drain):
-	case <-failed.Done():
+	case <-n.failed.Done():
 	}
-	cause := context.Cause(failed)
+	cause := context.Cause(n.failed)
+
+	// From here on the tenure stays as it is.
+	n.stopConfiguring(errors.New("the replica is stopping"))
+	n.configuring.Lock()
+	n.configuring.Unlock() //nolint:staticcheck // It waits for a config that is being followed.
 
 	n.stopServing(clients, peers)
 	stopAll(requestGrace, probes)
 	stopBackground()
 	running.Wait()
-	if diskErr != nil {
-		return diskErr
-	}
-	return cause
+	return cmp.Or(n.release(), cause)
 }
 
 func (n *Node) stopServing(clients []frontEnd, peers frontEnd) {
 	n.router.Retire()
-	n.replica.Retire()
+	n.local.replica().Retire()
 	stopAll(requestGrace, clients...)
 	n.router.Close()
 
 	handover, cancel := context.WithTimeout(context.Background(), handoverGrace)
 	defer cancel()
-	n.links.Drain(handover)
-	n.links.Close()
+	n.local.links().Drain(handover)
+	n.local.links().Close()
 	stopAll(requestGrace, peers)
 }
 

@@ -4,7 +4,6 @@ import (
 	"bytes"
 	"fmt"
 	"os"
-	"path/filepath"
 	"strings"
 	"sync/atomic"
 	"testing"
@@ -57,7 +56,7 @@ func TestUpdatesGoOnlyToHolders(t *testing.T) {
 	store.Stop("ap")
 
 	for _, file := range []string{"log.db", "state.db"} {
-		data, err := os.ReadFile(filepath.Join(store.DataDir("ap"), file))
+		data, err := os.ReadFile(dataFile(t, store, "ap", file))
 		if err != nil {
 			t.Fatal(err)
 		}

@@ -14,6 +14,7 @@ import (
 	"google.golang.org/grpc/backoff"
 	"google.golang.org/grpc/credentials"
 	"google.golang.org/grpc/credentials/insecure"
+	"google.golang.org/grpc/keepalive"
 	grpcpeer "google.golang.org/grpc/peer"
 
 	"github.com/causeway-kv/causeway/internal/identity"
@@ -104,6 +105,7 @@ func (s *security) Dial(peer placement.Replica, address string) (*grpc.ClientCon
 	return grpc.NewClient("passthrough:///"+address,
 		grpc.WithTransportCredentials(s.transport(identity.DialTLS(s.keys, identity.Identity{Store: s.self.Store, Replica: peer}))),
 		grpc.WithNoProxy(),
+		grpc.WithKeepaliveParams(keepalive.ClientParameters{Time: 10 * time.Second, Timeout: 20 * time.Second}),
 		grpc.WithDefaultCallOptions(grpc.MaxCallRecvMsgSize(kv.MaxMessageSize)),
 		grpc.WithConnectParams(grpc.ConnectParams{
 			Backoff:           backoff.Config{BaseDelay: 100 * time.Millisecond, Multiplier: 1.6, Jitter: 0.2, MaxDelay: 2 * time.Second},

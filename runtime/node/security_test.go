@@ -52,8 +52,8 @@ func TestPasswordsAndGroupsAreEnforced(t *testing.T) {
 	reader.refused(http.MethodPut, "eu", "/v1/kv/orders/1", 403, kv.Forbidden, "read-only")
 	reader.refused(http.MethodDelete, "eu", "/v1/kv/orders/1", 403, kv.Forbidden, "read-only")
 	reader.expect("eu", "orders/1", "v")
-	store.ReadOnly = nil
-	store.Reconfigure()
+	store.Wish.Settings.ReadOnlyGroups = nil
+	store.Step()
 	reader.put("eu", "orders/1", "allowed now")
 }
 
@@ -91,7 +91,7 @@ func sayHello(t *testing.T, store *nodetest.Store, security *tls.Config, change 
 	}
 	hello := &peerpb.Hello{
 		OldestVersion: 1, NewestVersion: 1, Store: string(store.ID), From: "us", To: "eu",
-		Epoch: 1, LayoutDigest: string(store.Layout.Digest()), FromIncarnation: 2, ToIncarnation: 2,
+		Epoch: 1, LayoutDigest: string(store.Layout.Digest()), FromTenure: 1, ToTenure: 1, FromIncarnation: 2, ToIncarnation: 2,
 	}
 	change(hello)
 	_ = stream.Send(&peerpb.LinkRequest{Kind: &peerpb.LinkRequest_Hello{Hello: hello}})
@@ -144,7 +144,7 @@ func TestHandshakeNamesWhatDiffers(t *testing.T) {
 		pastIdentity:            func(h *peerpb.Hello) { h.NewestVersion = 9 },
 		`of store "test/other"`: func(h *peerpb.Hello) { h.Store = "test/other" },
 		`not replica "ap"`:      func(h *peerpb.Hello) { h.To = "ap" },
-		"has epoch 2":           func(h *peerpb.Hello) { h.Epoch = 2 },
+		"the same rebuilds":     func(h *peerpb.Hello) { h.FromTenure = 2 },
 		"layout moved":          func(h *peerpb.Hello) { h.LayoutDigest = "moved" },
 	} {
 		if err := sayHello(t, store, security, change); !strings.Contains(err.Error(), want) {

@@ -36,11 +36,13 @@ func (n *Node) probesFrontEnd() frontEnd {
 // Ready is nil while the node takes requests. It never depends on reaching a peer: a replica that
 // is cut off still serves.
 func (n *Node) Ready() error {
-	switch {
-	case n.replica.Sound().Err() != nil:
+	switch r := n.local.replica(); {
+	case r.Sound().Err() != nil:
 		return errors.New("fenced: the store's status and this replica's log say why")
 	case !n.ready.Load():
 		return errors.New("starting or stopping")
+	case !r.Point().Causal.Topology().Included():
+		return errors.New("joining or leaving the store")
 	}
 	return nil
 }

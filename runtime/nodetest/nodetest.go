@@ -19,6 +19,7 @@ import (
 	"github.com/causeway-kv/causeway/internal/identity"
 	"github.com/causeway-kv/causeway/internal/pki"
 	"github.com/causeway-kv/causeway/placement"
+	"github.com/causeway-kv/causeway/placement/rebalance"
 	"github.com/causeway-kv/causeway/runtime/admin"
 	"github.com/causeway-kv/causeway/runtime/node"
 	"github.com/causeway-kv/causeway/runtime/replica"
@@ -49,13 +50,17 @@ type Options struct {
 	Tuning    replica.Tuning
 }
 
-// Store is a set of nodes. Its methods fail the test instead of returning errors, and only
+// Store is a set of nodes, which no manager looks at unless the test calls Step. Its methods fail the test instead of returning errors, and only
 // Addresses may be called from other goroutines.
 type Store struct {
 	Options
+	// Wish is what Step works towards, and Record what it has decided so far.
+	Wish   rebalance.Wish
+	Record rebalance.Record
+
 	t          testing.TB
 	dir        string
-	plan       placement.Plan
+	plans      admin.Plans
 	sessionKey []byte
 	cut        map[placement.Edge]bool
 	running    map[placement.Replica]*running
@@ -76,9 +81,10 @@ func Start(t testing.TB, options Options) *Store {
 		Options: options, t: t, dir: t.TempDir(), sessionKey: []byte(rand.Text() + rand.Text()),
 		cut: map[placement.Edge]bool{}, running: map[placement.Replica]*running{}, addresses: map[placement.Replica]node.Addresses{},
 	}
-	var err error
-	s.plan, err = placement.Compute(options.Layout)
+	s.Wish = rebalance.Wish{Request: request(options.Layout), Settings: rebalance.Settings{ReadOnlyGroups: options.ReadOnly}}
+	record, err := rebalance.First(s.Wish, time.Now())
 	s.check(err)
+	s.keep(record)
 	if s.ID == "" {
 		s.ID = "test/store"
 	}
@@ -92,12 +98,19 @@ func Start(t testing.TB, options Options) *Store {
 		}
 	})
 	for _, name := range options.Layout.Replicas {
-		free := net.JoinHostPort(privateLoopback(), "0")
-		s.addresses[name] = node.Addresses{HTTP: free, GRPC: free, RESP: free, Peer: free, Probes: free}
-		s.WriteSecrets(name)
-		s.Restart(name)
+		s.add(name)
 	}
 	return s
+}
+
+func (s *Store) add(name placement.Replica) {
+	s.t.Helper()
+	free := net.JoinHostPort(privateLoopback(), "0")
+	s.mu.Lock()
+	s.addresses[name] = node.Addresses{HTTP: free, GRPC: free, RESP: free, Peer: free, Probes: free}
+	s.mu.Unlock()
+	s.WriteSecrets(name)
+	s.Restart(name)
 }
 
 // privateLoopback picks an address that no other test uses, so that a stopped node's ports stay free
@@ -195,8 +208,7 @@ func (s *Store) WriteSecrets(name placement.Replica) {
 
 // Config is the one that a replica has now.
 func (s *Store) Config(name placement.Replica) admin.Config {
-	config := admin.NewConfig(s.ID, placement.FirstEpoch, s.plan, name)
-	config.ReadOnlyGroups = s.ReadOnly
+	config := admin.NewConfig(s.ID, s.Record, s.plans, name)
 	for peer, addresses := range s.addresses {
 		if peer != name && !s.cut[placement.Edge{From: name, To: peer}] {
 			config.Peers[peer] = addresses.Peer
@@ -259,6 +271,9 @@ func (s *Store) Heal() {
 func (s *Store) Reconfigure() {
 	s.t.Helper()
 	for name, r := range s.running {
+		if !slices.Contains(s.Record.Running(), name) {
+			continue
+		}
 		s.check(r.node.Configure(s.Config(name)))
 	}
 }

@@ -48,7 +48,7 @@ func (c *conn) info(args [][]byte) error {
 	}
 	var sections []string
 	for _, section := range [][]string{
-		{"Server", "redis_version:" + redisVersion, "redis_mode:standalone", "server_name:" + serverName, "replica:" + string(c.server.options.Policy.Self())},
+		{"Server", "redis_version:" + redisVersion, "redis_mode:standalone", "server_name:" + serverName, "replica:" + string(c.server.options.Policy().Self)},
 		{"Persistence", "loading:0"},
 		{"Replication", "role:master"}, // Every replica takes writes.
 		{"Cluster", "cluster_enabled:0"},

@@ -17,12 +17,12 @@ import (
 
 	"github.com/causeway-kv/causeway/placement"
 	"github.com/causeway-kv/causeway/runtime/access"
-	"github.com/causeway-kv/causeway/runtime/admin"
 	"github.com/causeway-kv/causeway/runtime/kv"
 	"github.com/causeway-kv/causeway/runtime/nodetest"
 	"github.com/causeway-kv/causeway/runtime/replica"
 	"github.com/causeway-kv/causeway/runtime/resp"
 	"github.com/causeway-kv/causeway/runtime/session"
+	"github.com/causeway-kv/causeway/runtime/storage"
 )
 
 // patience only keeps a broken build from hanging.
@@ -180,11 +180,14 @@ func (h hooked) Write(ctx context.Context, call kv.Call, mutations []kv.Mutation
 // serveHooked runs solo's replica behind a server of its own.
 func serveHooked(t *testing.T, before func(context.Context, kv.Call, []kv.Mutation) error) (server *resp.Server, address string) {
 	t.Helper()
-	plan, err := placement.Compute(solo())
+	template := nodetest.Start(t, nodetest.Options{Layout: solo()})
+	config, logger := template.Config("eu"), slog.New(slog.NewTextHandler(t.Output(), nil))
+	volume, err := storage.Lock(t.TempDir(), config.Store, config.Replica)
 	check(t, err)
-	policy, logger := access.NewPolicy("eu", plan.Layout), slog.New(slog.NewTextHandler(t.Output(), nil))
-	store, err := replica.Open(t.TempDir(), admin.NewConfig("test/store", placement.FirstEpoch, plan, "eu"), policy, replica.Tuning{}, logger)
+	t.Cleanup(func() { check(t, volume.Unlock()) })
+	store, err := replica.Open(volume, config, replica.Tuning{}, logger)
 	check(t, err)
+	policy := store.Rules
 	listener, err := net.Listen("tcp", "127.0.0.1:0")
 	check(t, err)
 	gate := access.NewGate(policy, session.NewSigner([]byte("key")), nil)

@@ -61,7 +61,7 @@ func (c *conn) scan(args [][]byte) error {
 	from, known := c.server.cursors.find(group, id)
 	if !known {
 		return kv.Errorf(kv.CursorExpired, "replica %q does not know this cursor, which is too old, from before a restart or from another replica: scan again from 0",
-			c.server.options.Policy.Self())
+			c.server.options.Policy().Self)
 	}
 	names, next, err := c.page(query, from)
 	if err != nil {
@@ -80,7 +80,7 @@ func (c *conn) page(query scanQuery, from kv.Key) (names []string, next kv.Key, 
 	// refusal says more than an empty result would.
 	registers := []placement.Register{placement.Register(start)}
 	if !exact {
-		registers = c.server.options.Policy.Registers(c.call.Session.Group)
+		registers = c.server.options.Policy().Registers(c.call.Session.Group)
 	}
 	wait, left := c.patience(), query.count
 	for _, register := range registers {

@@ -27,7 +27,7 @@ type Options struct {
 	Store kv.Store
 	Gate  *access.Gate
 	// Policy says which registers a client group reaches, and which of them are on this replica.
-	Policy *access.Policy
+	Policy access.Policy
 	// TLS is nil for none.
 	TLS    *tls.Config
 	Logger *slog.Logger

@@ -24,7 +24,7 @@ type route struct {
 func (c *conn) route(w write) route {
 	first, here, single := w[0].Key.Register, true, true
 	for _, m := range w {
-		here = here && c.server.options.Policy.CheckLocal(c.call.Session.Group, m.Key.Register) == nil
+		here = here && c.server.options.Policy().CheckLocal(c.call.Session.Group, m.Key.Register) == nil
 		single = single && m.Key.Register == first
 	}
 	if here || !single {

@@ -30,8 +30,7 @@ type Transport func(peer placement.Replica) credentials.TransportCredentials
 // Router is safe for concurrent use.
 type Router struct {
 	local  kv.Store
-	policy *access.Policy
-	layout placement.Layout
+	policy access.Policy
 	peers  *peers
 
 	// serving ends with Retire.
@@ -44,10 +43,10 @@ type Router struct {
 var _ kv.Store = (*Router)(nil)
 
 // New puts a router in front of a replica. It forwards nothing before SetAddresses.
-func New(local kv.Store, layout placement.Layout, policy *access.Policy, signer *session.Signer, transport Transport) *Router {
+func New(local kv.Store, policy access.Policy, signer *session.Signer, transport Transport) *Router {
 	r := &Router{
-		local: local, policy: policy, layout: layout,
-		peers: newPeers(policy.Self(), signer, transport), splitting: semaphore.NewWeighted(math.MaxInt64),
+		local: local, policy: policy,
+		peers: newPeers(policy().Self, signer, transport), splitting: semaphore.NewWeighted(math.MaxInt64),
 	}
 	r.serving, r.retire = context.WithCancelCause(context.Background())
 	return r
@@ -60,7 +59,7 @@ func (r *Router) SetAddresses(addresses map[placement.Replica]string) { r.peers.
 // Retire refuses further forwarding, and ends forwarded watches and waits. Calls that are with a
 // holder get their answers. It comes before the replica retires, which a split write may still need.
 func (r *Router) Retire() {
-	r.retire(kv.Errorf(kv.Unavailable, "replica %q is stopping", r.policy.Self()))
+	r.retire(kv.Errorf(kv.Unavailable, "replica %q is stopping", r.policy().Self))
 	ctx, cancel := context.WithTimeout(context.Background(), splitGrace)
 	defer cancel()
 	_ = r.splitting.Acquire(ctx, math.MaxInt64)
@@ -70,7 +69,7 @@ func (r *Router) Retire() {
 func (r *Router) Close() { r.peers.close() }
 
 func (r *Router) holds(register placement.Register) bool {
-	return r.layout.Holds(r.policy.Self(), register)
+	return r.policy().State.Serves(register)
 }
 
 // Read implements kv.Store.
@@ -114,7 +113,7 @@ func (r *Router) List(ctx context.Context, call kv.Call, query kv.ListQuery) (re
 	if r.holds(query.Register) {
 		return r.local.List(ctx, call, query)
 	}
-	holders, err := r.policy.Holders(call.Session.Group, query.Register)
+	holders, err := r.policy().Holders(call.Session.Group, query.Register)
 	if err != nil {
 		return result, err
 	}

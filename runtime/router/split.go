@@ -26,7 +26,7 @@ func (r *Router) split(group placement.Group, n int, register func(int) placemen
 	var parts []part
 keys:
 	for i := range n {
-		holders, err := r.policy.Holders(group, register(i))
+		holders, err := r.policy().Holders(group, register(i))
 		if err != nil {
 			return nil, err
 		}

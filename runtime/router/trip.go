@@ -41,7 +41,7 @@ func (t *trip) patience() time.Duration {
 // try calls one holder after another, for as long as they fail in a way that changed nothing and
 // that another might not.
 func (t *trip) try(ctx context.Context, holders []placement.Replica, do func(kv.Store, kv.Call) error) error {
-	if self := t.policy.Self(); slices.Contains(holders, self) {
+	if self := t.policy().Self; slices.Contains(holders, self) {
 		holders = []placement.Replica{self}
 	}
 	for redialed := false; ; {
@@ -79,18 +79,18 @@ func (t *trip) try(ctx context.Context, holders []placement.Replica, do func(kv.
 		case lagging != nil && t.patience() > 0:
 			continue
 		case lagging != nil:
-			return kv.Errorf(kv.NotCaughtUp, "replica %q asked the holders for %v, and the last answer was: %v", t.policy.Self(), t.wait, lagging)
+			return kv.Errorf(kv.NotCaughtUp, "replica %q asked the holders for %v, and the last answer was: %v", t.policy().Self, t.wait, lagging)
 		case full != nil:
 			return full
 		}
-		return kv.Errorf(kv.Unavailable, "replica %q found no holder that serves: %s", t.policy.Self(), strings.Join(problems, "; "))
+		return kv.Errorf(kv.Unavailable, "replica %q found no holder that serves: %s", t.policy().Self, strings.Join(problems, "; "))
 	}
 }
 
 // reach finds one of the holders to call. With hurry, another holder is waiting to be asked again,
 // so a silent one gets no more than a turn.
 func (t *trip) reach(ctx context.Context, holders []placement.Replica, hurry bool) (placement.Replica, kv.Store, error) {
-	if self := t.policy.Self(); holders[0] == self {
+	if self := t.policy().Self; holders[0] == self {
 		return self, t.local, nil
 	}
 	if h, ok := t.peers.connected(holders); ok {

@@ -15,7 +15,7 @@ func (r *Router) Watch(ctx context.Context, call kv.Call, query kv.WatchQuery, d
 	if err != nil {
 		return err
 	}
-	if slices.Contains(holders, r.policy.Self()) {
+	if slices.Contains(holders, r.policy().Self) {
 		return r.local.Watch(ctx, call, query, deliver)
 	}
 	t, err := r.begin(call)
@@ -63,7 +63,7 @@ func (r *Router) watchable(group placement.Group, query kv.WatchQuery) ([]placem
 	case err != nil:
 		return nil, err
 	case len(parts) == 0:
-		return []placement.Replica{r.policy.Self()}, nil
+		return []placement.Replica{r.policy().Self}, nil
 	}
 	return parts[0].holders, nil
 }

@@ -57,7 +57,7 @@ func (r *Router) planWrite(group placement.Group, mutations []kv.Mutation, copie
 		return nil, err
 	}
 	for _, m := range mutations {
-		if err := r.policy.CheckWrite(group, m.Key.Register, copies); err != nil {
+		if err := r.policy().CheckWrite(group, m.Key.Register, copies); err != nil {
 			return nil, err
 		}
 	}
@@ -103,7 +103,7 @@ func (t *trip) write(ctx context.Context, mutations []kv.Mutation, parts []part)
 
 // Copies implements kv.Store. It asks the writer of each receipt.
 func (r *Router) Copies(ctx context.Context, call kv.Call, receipts []kv.Receipt, want int) (int, error) {
-	if !slices.ContainsFunc(receipts, func(receipt kv.Receipt) bool { return receipt.Version.Writer != r.policy.Self() }) {
+	if !slices.ContainsFunc(receipts, func(receipt kv.Receipt) bool { return receipt.Version.Writer != r.policy().Self }) {
 		return r.local.Copies(ctx, call, receipts, want)
 	}
 	for _, receipt := range receipts {
@@ -145,18 +145,18 @@ func (t *trip) copies(ctx context.Context, receipts []kv.Receipt, want int) (int
 
 // checkServes refuses a receipt or a cursor unless its replica can serve the registers to the group.
 func (r *Router) checkServes(group placement.Group, replica placement.Replica, what string, registers ...placement.Register) error {
-	members, err := r.policy.Members(group)
+	members, err := r.policy().Members(group)
 	if err != nil {
 		return err
 	}
-	if !slices.Contains(r.layout.Replicas, replica) {
+	if !slices.Contains(r.policy().Layout().Replicas, replica) {
 		return kv.Errorf(kv.BadRequest, "the %s is from replica %.80q, and the store has no such replica", what, replica)
 	}
 	if !slices.Contains(members, replica) {
 		return kv.Redirectf([]placement.Replica{replica}, "a %s means something only to the replica that gave it, and client group %q does not reach that one from here", what, group)
 	}
 	for _, register := range registers {
-		holders, err := r.policy.Holders(group, register)
+		holders, err := r.policy().Holders(group, register)
 		if err != nil {
 			return err
 		}

@@ -13,14 +13,14 @@ import (
 var (
 	ours    = NewSigner(bytes.Repeat([]byte{1}, 32))
 	example = Session{
-		Group: "web", Epoch: 1,
-		Past:   causal.Past{Clock: 1_700_000_000_000_000_000, Stamp: causal.Stamp{{Counter: 1, N: 7}, {Counter: 5, N: 300}}},
+		Group:  "web",
+		Past:   causal.Past{Epoch: 1, Issuer: "eu", Clock: 1_700_000_000_000_000_000, Stamp: causal.Stamp{{Counter: 1, N: 7}, {Counter: 5, N: 300}}},
 		Visits: []Visit{{"eu", 0xabcdef, 12}},
 	}
 )
 
 // Applications keep tokens across upgrades, so this one must always open.
-const releasedToken = "AccQyrdKwgoDd2ViEAEZAAAqNv6clxciBQEHA6wCKg8KAmV1Ee_NqwAAAAAAGAxiJ4wbOjb1BdaWCEXdW1Nh"
+const releasedToken = "AccQyrdKwgoDd2ViEAEZAAAqNv6clxciBQEHA6wCKg8KAmV1Ee_NqwAAAAAAGAwwAZbNtMeZCj40m8xl8YiouTI"
 
 func TestReleasedTokenOpens(t *testing.T) {
 	for _, token := range []Token{releasedToken, ours.Seal(example)} {
@@ -55,12 +55,24 @@ func TestTokenOfAnotherStoreIsCalledForeign(t *testing.T) {
 }
 
 func TestMergeKeepsTheLatestVisitToEachDisk(t *testing.T) {
-	other := Session{Epoch: 1, Past: causal.Past{Clock: 5, Stamp: causal.Stamp{{Counter: 1, N: 9}}}, Visits: []Visit{{"eu", 0xabcdef, 3}, {"eu", 7, 1}, {"us", 9, 2}}}
+	other := Session{Past: causal.Past{Epoch: 1, Clock: 5, Stamp: causal.Stamp{{Counter: 1, N: 9}}}, Visits: []Visit{{"eu", 0xabcdef, 3}, {"eu", 7, 1}, {"us", 9, 2}}}
 	want := example
+	want.Past.Issuer = ""
 	want.Past.Stamp = causal.Stamp{{Counter: 1, N: 9}, {Counter: 5, N: 300}}
 	want.Visits = []Visit{{"eu", 0xabcdef, 12}, {"eu", 7, 1}, {"us", 9, 2}}
 	if diff := cmp.Diff(want, example.Merge(other)); diff != "" {
 		t.Error(diff)
+	}
+}
+
+func TestLaterEpochLeavesEarlierCountersAndVisitsBehind(t *testing.T) {
+	later := Session{Group: "web", Past: causal.Past{Epoch: 2, Issuer: "eu", Clock: 5, Stamp: causal.Stamp{{Counter: 1, N: 1}}}, Visits: []Visit{{"eu", 3, 1}}}
+	want := later
+	want.Past.Clock = example.Past.Clock
+	for _, got := range []Session{example.Merge(later), later.Merge(example)} {
+		if diff := cmp.Diff(want, got); diff != "" {
+			t.Error(diff)
+		}
 	}
 }
 

@@ -6,25 +6,26 @@ import (
 	"errors"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 
 	"go.etcd.io/bbolt"
 
+	"github.com/causeway-kv/causeway/placement"
 	"github.com/causeway-kv/causeway/runtime/causal"
 )
 
 // usedFolder has one key, checkpointed, and a log that has been truncated.
 func usedFolder(t *testing.T) string {
 	t.Helper()
-	dir := filepath.Join(t.TempDir(), "made", "on", "demand")
-	d := openDisk(t, dir)
+	d := openDisk(t, filepath.Join(t.TempDir(), "made", "on", "demand"))
 	d.put("key", "earlier")
 	d.put("key", "the-value")
 	d.checkpoint()
 	d.drop(1)
 	check(t, d.Close())
-	return dir
+	return d.dir
 }
 
 func contents(dir string) (all []byte) {
@@ -45,46 +46,39 @@ func setFormat(t *testing.T, path string, bucket []byte, format uint64) {
 }
 
 func TestOpenRefusesWithTheReasonAndChangesNothing(t *testing.T) {
-	for name, c := range map[string]struct {
-		prepare func(t *testing.T, dir string, o *Owner)
-		want    string
-	}{
-		"another store":   {func(_ *testing.T, _ string, o *Owner) { o.Store = "other" }, `holds replica "eu" of store "test/store", not replica "eu" of store "other"`},
-		"another replica": {func(_ *testing.T, _ string, o *Owner) { o.Replica = "us" }, `not replica "us"`},
-		"another layout":  {func(_ *testing.T, _ string, o *Owner) { o.Layout = "moved" }, "another placement"},
-		"newer log": {func(t *testing.T, dir string, _ *Owner) {
-			setFormat(t, filepath.Join(dir, logFile), logMetaBucket, Format+1)
-		}, "log.db has format 2"},
-		"newer state": {func(t *testing.T, dir string, _ *Owner) {
-			setFormat(t, filepath.Join(dir, stateFile), stateMetaBucket, Format+1)
-		}, "state.db has format 2"},
-		"no log":      {func(t *testing.T, dir string, _ *Owner) { check(t, os.Remove(filepath.Join(dir, logFile))) }, "log.db is missing"},
-		"no state":    {func(t *testing.T, dir string, _ *Owner) { check(t, os.Remove(filepath.Join(dir, stateFile))) }, "state.db is missing"},
-		"empty log":   {func(t *testing.T, dir string, _ *Owner) { check(t, os.Truncate(filepath.Join(dir, logFile), 0)) }, "damaged: log.db"},
-		"short state": {func(t *testing.T, dir string, _ *Owner) { check(t, os.Truncate(filepath.Join(dir, stateFile), 3*4096)) }, "damaged: state.db"},
-		"mixed disks": {func(t *testing.T, dir string, _ *Owner) {
-			check(t, os.Rename(filepath.Join(usedFolder(t), logFile), filepath.Join(dir, logFile)))
-		}, "come from different disks"},
-		"log behind state": {func(t *testing.T, dir string, _ *Owner) {
-			older, err := os.ReadFile(filepath.Join(dir, logFile))
+	in := filepath.Join
+	for want, harm := range map[string]func(t *testing.T, dir string){
+		"log.db has format 2": func(t *testing.T, dir string) {
+			setFormat(t, in(dir, logFile), logMetaBucket, Format+1)
+			check(t, os.Remove(in(dir, stateFile)))
+		},
+		"state.db has format 2":        func(t *testing.T, dir string) { setFormat(t, in(dir, stateFile), stateMetaBucket, Format+1) },
+		"damaged: state.db is missing": func(t *testing.T, dir string) { check(t, os.Remove(in(dir, stateFile))) },
+		"damaged: config is missing":   func(t *testing.T, dir string) { check(t, os.Remove(in(dir, configFile))) },
+		"damaged: log.db is missing":   func(t *testing.T, dir string) { check(t, os.Truncate(in(dir, logFile), 0)) },
+		"damaged: log.db: ":            func(t *testing.T, dir string) { check(t, os.Truncate(in(dir, logFile), 100)) },
+		"damaged: state.db":            func(t *testing.T, dir string) { check(t, os.Truncate(in(dir, stateFile), 3*4096)) },
+		"config: damaged":              func(t *testing.T, dir string) { check(t, os.Truncate(in(dir, configFile), 20)) },
+		"damaged: log.db and state.db are not both": func(t *testing.T, dir string) {
+			check(t, os.Rename(in(usedFolder(t), logFile), in(dir, logFile)))
+		},
+		"damaged: state.db ends at entry 3, and log.db has entries 2 to 2": func(t *testing.T, dir string) {
+			older, err := os.ReadFile(in(dir, logFile))
 			check(t, err)
-			d := openDisk(t, dir)
+			d := openDisk(t, filepath.Dir(dir))
 			d.put("key", "later")
 			d.checkpoint()
 			check(t, d.Close())
-			check(t, os.WriteFile(filepath.Join(dir, logFile), older, 0o600))
-		}, "state.db ends at entry 3, and log.db has entries 2 to 2"},
-		"in use": {func(t *testing.T, dir string, _ *Owner) {
-			d := openDisk(t, dir)
-			t.Cleanup(func() { check(t, d.Close()) })
-		}, "another process is using it"},
+			check(t, os.WriteFile(in(dir, logFile), older, 0o600))
+		},
 	} {
-		t.Run(name, func(t *testing.T) {
-			dir, o := usedFolder(t), owner
-			c.prepare(t, dir, &o)
+		t.Run(want, func(t *testing.T) {
+			dir := usedFolder(t)
+			harm(t, dir)
 			before := contents(dir)
-			if _, err := Open(dir, o); err == nil || !strings.Contains(err.Error(), c.want) {
-				t.Errorf("got %v, want %q", err, c.want)
+			volume := &Volume{dir: filepath.Dir(dir), store: config.Store, replica: config.Replica}
+			if _, err := volume.Open(1); err == nil || !strings.Contains(err.Error(), want) || errors.Is(err, ErrDamaged) != strings.Contains(want, "damaged") {
+				t.Errorf("got %v", err)
 			}
 			if !bytes.Equal(before, contents(dir)) {
 				t.Error("the refusal changed a file")
@@ -93,16 +87,30 @@ func TestOpenRefusesWithTheReasonAndChangesNothing(t *testing.T) {
 	}
 }
 
-func TestFirstStartThatWasCutShortIsFinished(t *testing.T) {
-	dir := t.TempDir()
-	check(t, os.WriteFile(filepath.Join(dir, logFile+".new"), []byte("half made"), 0o600))
-	first := openDisk(t, dir)
-	check(t, first.Close())
-	check(t, os.Rename(filepath.Join(dir, stateFile), filepath.Join(dir, stateFile+".new")))
-	second := openDisk(t, dir)
-	check(t, second.Close())
-	if first.Incarnation != second.Incarnation || first.Incarnation == 0 {
-		t.Errorf("incarnation went from %x to %x", first.Incarnation, second.Incarnation)
+func TestVolumeKnowsItsOwnFoldersAndClearsOnlyItsOwnScraps(t *testing.T) {
+	folder := usedFolder(t)
+	dir := filepath.Dir(folder)
+	for _, other := range []Volume{{store: "test/other", replica: "eu"}, {store: config.Store, replica: "us"}} {
+		volume, err := Lock(dir, other.store, other.replica)
+		check(t, err)
+		if tenures, foreign, err := volume.Contents(); err != nil || len(tenures) > 0 || !slices.Equal(foreign, []string{folder}) {
+			t.Errorf("%+v sees tenures %v and foreign folders %v: %v", other, tenures, foreign, err)
+		}
+		if _, err := Lock(dir, config.Store, config.Replica); err == nil || !strings.Contains(err.Error(), "another process") {
+			t.Errorf("a second lock gave %v", err)
+		}
+		check(t, volume.Unlock())
+	}
+
+	ours, theirs := (&Volume{dir: dir, store: config.Store, replica: "eu"}).path(7)+scrapSuffix, filepath.Join(dir, "notes"+scrapSuffix)
+	check(t, errors.Join(os.Mkdir(ours, 0o700), os.Mkdir(theirs, 0o700)))
+	volume, err := Lock(dir, config.Store, config.Replica)
+	check(t, err)
+	check(t, errors.Join(volume.Create(10, config), volume.Create(2, config), volume.Remove(1), volume.Unlock()))
+	tenures, _, err := volume.Contents()
+	scraps, _ := filepath.Glob(filepath.Join(dir, "*"+scrapSuffix))
+	if err != nil || !slices.Equal(tenures, []placement.Tenure{2, 10}) || !slices.Equal(scraps, []string{theirs}) {
+		t.Errorf("tenures %v, scraps %v, %v", tenures, scraps, err)
 	}
 }
 
@@ -113,7 +121,7 @@ func TestFlippedBitIsNeverReturned(t *testing.T) {
 		check(t, err)
 		check(t, os.WriteFile(filepath.Join(dir, name), bytes.ReplaceAll(data, []byte("the-value"), []byte("the-valud")), 0o600))
 	}
-	d := openDisk(t, dir)
+	d := openDisk(t, filepath.Dir(dir))
 	defer func() { check(t, d.Close()) }()
 	_, logErr := d.Log.Get(2)
 	_, _, readErr := d.State.Read([]causal.Key{{Register: "r", Name: "key"}}, 100)

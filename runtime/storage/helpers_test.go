@@ -1,11 +1,17 @@
 package storage
 
 import (
+	"errors"
+
 	"github.com/causeway-kv/causeway/placement"
+	"github.com/causeway-kv/causeway/placement/rebalance"
+	"github.com/causeway-kv/causeway/runtime/admin"
 	"github.com/causeway-kv/causeway/runtime/causal"
 )
 
-var owner = Owner{Store: "test/store", Replica: "eu", Epoch: 1, Layout: "layout"}
+var config = admin.Config{Version: 1, Store: "test/store", Replica: "eu", Record: rebalance.Record{
+	Revision: 1, Active: 1, Epochs: []placement.EpochPlan{{Epoch: 1}}, Members: map[placement.Replica]rebalance.Member{"eu": {Tenure: 1}},
+}}
 
 // failer is what testing.T and rapid.T have in common.
 type failer interface {
@@ -30,10 +36,15 @@ type disk struct {
 
 func openDisk(t failer, dir string) *disk {
 	t.Helper()
-	folder, err := Open(dir, owner)
+	volume, err := Lock(dir, config.Store, config.Replica)
 	check(t, err)
+	if tenures, _, _ := volume.Contents(); len(tenures) == 0 {
+		check(t, volume.Create(1, config))
+	}
+	folder, err := volume.Open(1)
+	check(t, errors.Join(err, volume.Unlock()))
 	d := &disk{Folder: folder, t: t}
-	d.topology, err = causal.NewTopology(placement.Layout{Replicas: []placement.Replica{"eu"}}, "eu", nil)
+	d.topology, err = causal.NewTopology(config.Record.Newest(), "eu", nil)
 	check(t, err)
 	recovered := folder.State.Recovered()
 	d.clock = recovered.Causal.Clock
@@ -48,7 +59,9 @@ func openDisk(t failer, dir string) *disk {
 }
 
 func (d *disk) point(index Index) *Point {
-	return NewPoint(index, 1, causal.NewCore(d.topology, causal.Saved{Clock: d.clock}).Ready(0).State)
+	core, err := causal.NewCore([]*causal.Topology{d.topology}, causal.Saved{Standing: causal.Standing{Clock: d.clock}})
+	check(d.t, err)
+	return NewPoint(index, core.State())
 }
 
 func (d *disk) commit(updates ...causal.Update) *Entry {
@@ -58,7 +71,7 @@ func (d *disk) commit(updates ...causal.Update) *Entry {
 	for _, u := range updates {
 		d.clock = max(d.clock, u.Version.Clock)
 	}
-	e := &Entry{Index: d.State.Point().Index + 1, Epoch: 1, Clock: d.clock, Updates: updates, Superseded: superseded}
+	e := &Entry{Index: d.State.Point().Index + 1, Record: causal.Record{Clock: d.clock, Updates: updates}, Superseded: superseded}
 	check(d.t, d.Log.Append(e))
 	d.State.Show(e, d.point(e.Index))
 	return e
@@ -67,8 +80,8 @@ func (d *disk) commit(updates ...causal.Update) *Entry {
 func (d *disk) put(name, value string) {
 	d.t.Helper()
 	d.commit(causal.Update{
-		Mutation: causal.Mutation{Key: causal.Key{Register: "r", Name: name}, Value: []byte(value)},
-		Version:  causal.Version{Clock: d.clock + 10, Writer: "eu"},
+		Content: causal.Content{Mutation: causal.Mutation{Key: causal.Key{Register: "r", Name: name}, Value: []byte(value)}},
+		Version: causal.Version{Clock: d.clock + 10, Writer: "eu"},
 	})
 }
 

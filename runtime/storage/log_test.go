@@ -8,22 +8,29 @@ import (
 	"github.com/google/go-cmp/cmp"
 	"github.com/hashicorp/raft"
 
+	"github.com/causeway-kv/causeway/placement"
 	"github.com/causeway-kv/causeway/runtime/causal"
 )
 
 func TestEntryComesBackWhole(t *testing.T) {
 	dir := t.TempDir()
 	d := openDisk(t, dir)
-	want := &Entry{
-		Index: 1, Epoch: 3, Clock: 99, Meetings: []causal.Meeting{{Peer: "us", Incarnation: 5}}, Superseded: []bool{false, true},
+	want := &Entry{Index: 1, Superseded: []bool{false, true}, Record: causal.Record{
+		Epoch: 3, Draining: 2, Clock: 99, Dropped: []placement.Register{"gone"},
+		Meetings: []causal.Meeting{{Peer: "us", Tenure: 4, Incarnation: 5}},
+		Copies:   []causal.Copy{{Register: "r", Since: 2, From: "\xff", Bytes: 7, Learned: true}},
 		Updates: []causal.Update{{
-			Mutation: causal.Mutation{Key: causal.Key{Register: "r", Name: "\xff\x00"}, Value: []byte{0, 1}},
-			Version:  causal.Version{Clock: 98, Writer: "eu"},
-			Stamp:    causal.Stamp{{Counter: 0, N: 1}, {Counter: 9, N: 1 << 40}}, Sums: []causal.CounterSum{{Counter: 0, Sum: 1 << 31}},
+			Content: causal.Content{
+				Mutation: causal.Mutation{Key: causal.Key{Register: "r", Name: "\xff\x00"}, Value: []byte{0, 1}},
+				Original: causal.Version{Clock: 6, Writer: "ap"},
+			},
+			Epoch: 3, Version: causal.Version{Clock: 98, Writer: "eu"},
+			Stamp: causal.Stamp{{Counter: 0, N: 1}, {Counter: 9, N: 1 << 40}}, Sums: []causal.CounterSum{{Counter: 0, Sum: 1 << 31}},
 		}, {
-			Mutation: causal.Mutation{Key: causal.Key{Register: "r"}, Delete: true}, Version: causal.Version{Clock: 7, Writer: "us"},
+			Content: causal.Content{Mutation: causal.Mutation{Key: causal.Key{Register: "r"}, Delete: true}, Marker: true},
+			Epoch:   2, Version: causal.Version{Clock: 7, Writer: "us"}, Path: causal.Forwarded,
 		}},
-	}
+	}}
 	check(t, d.Log.Append(want))
 	check(t, d.Close())
 	d = openDisk(t, dir)

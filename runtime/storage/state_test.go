@@ -2,6 +2,8 @@ package storage
 
 import (
 	"errors"
+	"fmt"
+	"maps"
 	"os"
 	"slices"
 	"strings"
@@ -12,6 +14,7 @@ import (
 	"pgregory.net/rapid"
 
 	"github.com/causeway-kv/causeway/placement"
+	"github.com/causeway-kv/causeway/placement/rebalance"
 	"github.com/causeway-kv/causeway/runtime/causal"
 )
 
@@ -34,16 +37,23 @@ func TestStateIsALastWriterWinsMap(t *testing.T) {
 				var updates []causal.Update
 				var lost []bool
 				for _, key := range rapid.SliceOfN(keys, 1, 10).Draw(t, "keys") {
-					u := causal.Update{Mutation: causal.Mutation{Key: key, Delete: rapid.Bool().Draw(t, "delete")}, Version: causal.Version{
+					u := causal.Update{Content: causal.Content{Mutation: causal.Mutation{Key: key, Delete: rapid.Bool().Draw(t, "delete")}}, Version: causal.Version{
 						Clock:  causal.Clock(rapid.Uint64Range(uint64(d.clock)/2+1, uint64(d.clock)+8).Draw(t, "clock")),
 						Writer: rapid.SampledFrom([]placement.Replica{"eu", "us"}).Draw(t, "writer"),
 					}}
 					if !u.Delete {
 						u.Value = rapid.SliceOfN(rapid.Byte(), 0, 3).Draw(t, "value")
 					}
-					wins := u.Version.Beats(model[key].Version)
+					rank := u.Version
+					switch rapid.IntRange(0, 9).Draw(t, "kind") {
+					case 0:
+						u.Marker = true
+					case 1:
+						u.Original, u.Version.Clock = rank, max(rank.Clock, d.clock)+1
+					}
+					wins := !u.Marker && rank.Beats(model[key].Version)
 					if updates, lost = append(updates, u), append(lost, !wins); wins {
-						model[key] = Item{Version: u.Version, Value: u.Value, Tombstone: u.Delete}
+						model[key] = Item{Version: rank, Value: u.Value, Tombstone: u.Delete}
 					}
 				}
 				if got := d.commit(updates...).Superseded; !slices.Equal(got, lost) {
@@ -58,6 +68,35 @@ func TestStateIsALastWriterWinsMap(t *testing.T) {
 				check(t, d.State.Flush(frozen))
 				d.drop(frozen.Index)
 				frozen = nil
+			},
+			"scan and purge": func(t *rapid.T) {
+				if frozen != nil {
+					check(t, d.State.Flush(frozen))
+				}
+				frozen = nil
+				d.checkpoint()
+				scanned, size := map[causal.Key]Item{}, rebalance.Size{}
+				for from := ""; ; {
+					keys, err := d.State.Scan("ra", from, 1)
+					if check(t, err); len(keys) == 0 {
+						break
+					}
+					u := keys[0]
+					scanned[u.Key], from = Item{u.Version, u.Value, u.Delete}, u.Key.Name+"\x00"
+					if size.Bytes += uint64(len(u.Key.Name) + len(u.Value)); !u.Delete {
+						size.Keys++
+					}
+				}
+				want := maps.Clone(model)
+				maps.DeleteFunc(want, func(key causal.Key, _ Item) bool { return key.Register != "ra" })
+				if diff := cmp.Diff(want, scanned, cmpopts.EquateEmpty()); diff != "" || d.State.Sizes()["ra"] != size {
+					t.Fatalf("size %+v, want %+v\n%s", d.State.Sizes()["ra"], size, diff)
+				}
+				if rapid.Bool().Draw(t, "purge") {
+					_, err := d.State.Purge("ra")
+					check(t, err)
+					maps.DeleteFunc(model, func(key causal.Key, _ Item) bool { return key.Register == "ra" })
+				}
 			},
 			"restart": func(t *rapid.T) {
 				check(t, d.Close())
@@ -101,4 +140,25 @@ func TestReadStopsAtItsSizeLimit(t *testing.T) {
 			t.Errorf("%v past the limit: %v", names, err)
 		}
 	}
+}
+
+func TestPurgeThatWasCutShortIsFoundAgain(t *testing.T) {
+	dir := t.TempDir()
+	d := openDisk(t, dir)
+	updates := make([]causal.Update, purgeStep+1)
+	for i := range updates {
+		updates[i].Key, updates[i].Version.Clock = causal.Key{Register: "r", Name: fmt.Sprint(i)}, causal.Clock(i+1)
+	}
+	d.commit(updates...)
+	d.checkpoint()
+	for _, wantMore := range []bool{true, false} {
+		more, err := d.State.Purge("r")
+		check(t, errors.Join(err, d.Close()))
+		d = openDisk(t, dir)
+		left, err := d.State.Scan("r", "", 1<<20)
+		if _, listed := d.State.Sizes()["r"]; err != nil || more != wantMore || listed != wantMore || len(left) == 1 != wantMore {
+			t.Errorf("more = %v, listed = %v, %d keys left, %v", more, listed, len(left), err)
+		}
+	}
+	check(t, d.Close())
 }

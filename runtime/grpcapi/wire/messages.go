@@ -115,11 +115,11 @@ func DecodeItem(m *kvpb.Item) kv.Item {
 }
 
 func EncodeReceipt(r kv.Receipt) *kvpb.Receipt {
-	return &kvpb.Receipt{Register: Text(r.Register), Version: encodeVersion(r.Version)}
+	return &kvpb.Receipt{Register: Text(r.Register), Epoch: uint64(r.Epoch), Version: encodeVersion(r.Version)}
 }
 
 func DecodeReceipt(m *kvpb.Receipt) kv.Receipt {
-	return kv.Receipt{Register: placement.Register(m.GetRegister()), Version: decodeVersion(m.GetVersion())}
+	return kv.Receipt{Register: placement.Register(m.GetRegister()), Epoch: placement.Epoch(m.GetEpoch()), Version: decodeVersion(m.GetVersion())}
 }
 
 func EncodeChange(c kv.Change) *kvpb.Change {

@@ -1,0 +1,263 @@
+package node_test
+
+import (
+	"bytes"
+	"cmp"
+	"errors"
+	"fmt"
+	"net/http"
+	"os"
+	"path/filepath"
+	"slices"
+	"strings"
+	"testing"
+
+	"github.com/causeway-kv/causeway/placement"
+	"github.com/causeway-kv/causeway/placement/rebalance"
+	"github.com/causeway-kv/causeway/runtime/kv"
+	"github.com/causeway-kv/causeway/runtime/nodetest"
+	"github.com/causeway-kv/causeway/runtime/replica"
+)
+
+// startManagedShop has its disks pinned, as under an operator.
+func startManagedShop(t *testing.T) *nodetest.Store {
+	t.Helper()
+	store := startShop(t)
+	store.Rebalance()
+	return store
+}
+
+// want asks for the shop with some registers elsewhere, or with none if they have no holder.
+func want(store *nodetest.Store, moved map[placement.Register][]placement.Replica) {
+	layout := nodetest.Shop()
+	for register, holders := range moved {
+		if layout.Registers[register] = holders; len(holders) == 0 {
+			delete(layout.Registers, register)
+		}
+	}
+	store.Want(layout)
+}
+
+func TestMoveCarriesKeysAndTombstonesAndDeletesTheOldCopy(t *testing.T) {
+	store := startManagedShop(t)
+	c := newCaller(t, store, "all")
+	c.put("eu", "gdpr/kept", "v")
+	c.put("eu", "gdpr/deleted", "v")
+	c.delete("eu", "gdpr/deleted")
+	old, watcher := store.Config("eu"), newCaller(t, store, "").watch("eu", "register=gdpr")
+
+	want(store, map[placement.Register][]placement.Replica{"gdpr": {"ap"}})
+	if serving := store.Rebalance().Serving["gdpr"]; !slices.Equal(serving, []placement.Replica{"ap"}) || store.Record.Active != 3 {
+		t.Fatalf("gdpr is served by %v in epoch %d", serving, store.Record.Active)
+	}
+	if e := watcher.next(); e.Code != kv.CursorExpired {
+		t.Errorf("the old holder's watch went on with %+v", e)
+	}
+	if _, stale := errors.AsType[replica.StaleError](store.Node("eu").Configure(old)); !stale {
+		t.Error("a deposed manager's config was taken")
+	}
+	for _, name := range store.Layout.Replicas {
+		store.Restart(name)
+	}
+	c.expect("ap", "gdpr/kept", "v")
+	c.expect("ap", "gdpr/deleted", absent)
+	newCaller(t, store, "").refused(http.MethodGet, "eu", "/v1/kv/gdpr/kept", 421, kv.WrongReplica, "ask ap")
+	if left, moved := store.Node("eu").Status().Report.Sizes["gdpr"], store.Node("ap").Status().Report.Sizes["gdpr"]; left.Bytes != 0 || moved != (rebalance.Size{Keys: 1, Bytes: 12}) {
+		t.Errorf("eu still has %+v, and ap has %+v", left, moved)
+	}
+}
+
+func TestLearnerServesNothingUntilItsCopyIsWholeAndResumesIt(t *testing.T) {
+	store := startManagedShop(t)
+	for i := range 20 {
+		put(t, store, "eu", fmt.Sprint("gdpr/", i), strings.Repeat("v", 32<<10))
+	}
+	store.Wish.Settings.CopyRate = 16 << 10
+	want(store, map[placement.Register][]placement.Replica{"gdpr": {"eu", "ap"}})
+	copied := func() uint64 { return store.Node("ap").Status().Report.Copies["gdpr"].Bytes }
+	nodetest.Eventually(t, func() error {
+		if progress := store.Step(); progress.Copied == 0 {
+			return errors.New(progress.Summary())
+		}
+		return nil
+	})
+	store.Cut("eu", "ap")
+	before := copied()
+	store.Restart("ap")
+	if after := copied(); after < before || after >= 20*32<<10 {
+		t.Errorf("%d bytes were copied before the restart, and %d after", before, after)
+	}
+	newCaller(t, store, "").refused(http.MethodGet, "ap", "/v1/kv/gdpr/0", 421, kv.WrongReplica, "ask eu")
+	put(t, store, "eu", "gdpr/0", "written during the copy")
+	if summary := store.Step().Summary(); !strings.Contains(summary, `ap to copy register "gdpr" from eu (cut`) {
+		t.Errorf("summary: %s", summary)
+	}
+
+	store.Heal()
+	store.Wish.Settings.CopyRate = 0
+	store.Rebalance()
+	expect(t, store, "ap", "gdpr/0", "written during the copy")
+	expect(t, store, "ap", "gdpr/9", strings.Repeat("v", 32<<10))
+}
+
+func TestDrainHoldsUpOnlyWhatDependsOnTheOldEpoch(t *testing.T) {
+	store := startManagedShop(t)
+	store.Cut("eu", "us")
+	early := newCaller(t, store, "web")
+	early.put("eu", "orders/1", "old epoch")
+	want(store, map[placement.Register][]placement.Replica{"new": {"ap", "us"}})
+	store.StepUntil(rebalance.Draining)
+
+	local := newCaller(t, store, "web")
+	local.put("us", "new/1", "new epoch")
+	local.expect("us", "new/1", "new epoch")
+	early.expect("eu", "orders/1", "old epoch")
+	early.refused(http.MethodGet, "us", "/v1/kv/orders/1?timeout=20ms", 503, kv.NotCaughtUp, "finishing epoch 1")
+	nodetest.Eventually(t, func() error {
+		if summary := store.Step().Summary(); !strings.Contains(summary, "us to get the rest of epoch 1 from eu") {
+			return errors.New(summary)
+		}
+		return nil
+	})
+
+	store.Heal()
+	early.expect("us", "orders/1", "old epoch")
+	local.expect("eu", "orders/1", "old epoch")
+}
+
+func TestLostReplicasUpdatesAreForwardedAndItsOwnPutBack(t *testing.T) {
+	store := startManagedShop(t)
+	store.Cut("eu", "ap")
+	put(t, store, "eu", "catalog/reached-us", "v")
+	store.Settle()
+	store.Cut("eu", "us")
+	put(t, store, "eu", "catalog/reached-nobody", "v")
+	put(t, store, "eu", "catalog/overwritten", "earlier")
+	put(t, store, "eu", "gdpr/only-copy", "v")
+	store.Stop("eu")
+	put(t, store, "us", "carts/effect", "v")
+	put(t, store, "us", "catalog/overwritten", "later")
+	if progress := store.Rebalance(); store.Record.Active != 1 {
+		t.Fatalf("silence led to %+v", progress)
+	}
+
+	store.Wish.Settings.Lost = []placement.Replica{"eu"}
+	if missing := store.Rebalance().Missing; !slices.Equal(missing, []placement.Register{"gdpr"}) {
+		t.Errorf("missing = %v", missing)
+	}
+	expect(t, store, "ap", "catalog/reached-us", "v")
+	expect(t, store, "ap", "carts/effect", "v")
+	expect(t, store, "ap", "catalog/reached-nobody", absent)
+	newCaller(t, store, "all").refused(http.MethodGet, "us", "/v1/kv/gdpr/only-copy", 503, kv.RegisterLost, "every copy")
+
+	store.Wish.Settings.Lost = nil
+	store.Heal()
+	store.Restart("eu")
+	store.Rebalance()
+	for _, at := range store.Layout.Replicas {
+		expect(t, store, at, "catalog/reached-nobody", "v")
+		expect(t, store, at, "catalog/overwritten", "later")
+	}
+	expect(t, store, "eu", "gdpr/only-copy", "v")
+	dataFile(t, store, "eu", "log.db") // The former folder has gone.
+}
+
+func TestReplicaOnAWrongDiskIsRebuilt(t *testing.T) {
+	for name, c := range map[string]struct {
+		harm func(t *testing.T, store *nodetest.Store, older string)
+		// only is what becomes of the register that only eu holds, and late of a write after the harm.
+		only, late string
+	}{
+		"empty": {harm: func(t *testing.T, store *nodetest.Store, _ string) { swapDisk(t, store, "eu", t.TempDir()) }},
+		"another replica's": {harm: func(t *testing.T, store *nodetest.Store, _ string) {
+			swapDisk(t, store, "eu", snapshot(t, store, "us"))
+		}},
+		"a namesake store's": {harm: func(t *testing.T, store *nodetest.Store, _ string) {
+			namesake := startManagedShop(t)
+			put(t, namesake, "eu", "orders/late", "stray")
+			want(namesake, map[placement.Register][]placement.Replica{"new": {"eu"}})
+			namesake.Rebalance()
+			swapDisk(t, store, "eu", snapshot(t, namesake, "eu"))
+		}},
+		"damaged": {harm: func(t *testing.T, store *nodetest.Store, _ string) {
+			store.Stop("eu")
+			if err := os.WriteFile(dataFile(t, store, "eu", "state.db"), bytes.Repeat([]byte{1}, 1<<16), 0o600); err != nil {
+				t.Fatal(err)
+			}
+			store.Restart("eu")
+			if kept, _ := filepath.Glob(filepath.Join(store.DataDir("eu"), "*.damaged-*", "log.db")); len(kept) != 1 {
+				t.Errorf("the files were not set aside: %v", kept)
+			}
+		}},
+		"older": {only: "v", late: "v", harm: func(t *testing.T, store *nodetest.Store, older string) {
+			isolate(store, "eu")
+			swapDisk(t, store, "eu", older)
+			put(t, store, "eu", "orders/late", "v")
+			store.Heal()
+			awaitFence(t, store, "eu", "older")
+		}},
+	} {
+		t.Run(name, func(t *testing.T) {
+			store := startManagedShop(t)
+			session := newCaller(t, store, "web")
+			session.put("eu", "gdpr/1", "v")
+			session.put("eu", "orders/deleted", "v")
+			older := snapshot(t, store, "eu")
+			session.put("eu", "orders/kept", "v")
+			session.delete("us", "orders/deleted")
+			store.Settle()
+
+			c.harm(t, store, older)
+			progress := store.Rebalance()
+			if err := store.Node("eu").Ready(); err != nil {
+				t.Fatal(err)
+			}
+			for _, at := range []placement.Replica{"eu", "us"} {
+				session.expect(at, "orders/kept", "v")
+				session.expect(at, "orders/deleted", absent)
+				session.expect(at, "orders/late", cmp.Or(c.late, absent))
+			}
+			if slices.Contains(progress.Missing, "gdpr") != (c.only == "") {
+				t.Fatalf("missing = %v", progress.Missing)
+			}
+			if c.only != "" {
+				session.expect("eu", "gdpr/1", c.only)
+			} else {
+				session.refused(http.MethodGet, "eu", "/v1/kv/gdpr/1", 503, kv.RegisterLost, "every copy")
+			}
+		})
+	}
+}
+
+func TestMissingRegisterReturnsWithItsVolume(t *testing.T) {
+	store := startManagedShop(t)
+	put(t, store, "eu", "gdpr/1", "v")
+	right := snapshot(t, store, "eu")
+	swapDisk(t, store, "eu", t.TempDir())
+	store.Rebalance()
+	swapDisk(t, store, "eu", right)
+	if missing := store.Rebalance().Missing; len(missing) > 0 {
+		t.Fatalf("missing = %v", missing)
+	}
+	expect(t, store, "eu", "gdpr/1", "v")
+}
+
+func TestRegisterThatOnlyLookedEmptyIsNotRemoved(t *testing.T) {
+	store := startManagedShop(t)
+	put(t, store, "eu", "gdpr/1", "not checkpointed yet")
+	want(store, map[placement.Register][]placement.Replica{"gdpr": nil, "local": nil})
+	if stalled := store.Rebalance().Stalled; stalled == nil || stalled.Reason != rebalance.RegisterNotEmpty || !strings.Contains(stalled.Message, `"gdpr"`) {
+		t.Fatalf("stalled = %+v", stalled)
+	}
+	expect(t, store, "eu", "gdpr/1", "not checkpointed yet")
+	put(t, store, "eu", "gdpr/2", "still writable")
+
+	store.Wish.Settings.Deleted = []placement.Register{"gdpr"}
+	if progress := store.Rebalance(); progress.Stalled != nil || len(progress.Serving) != 3 {
+		t.Fatalf("%+v", progress)
+	}
+	store.Wish.Settings.Deleted = nil
+	want(store, nil)
+	store.Rebalance()
+	expect(t, store, "eu", "gdpr/1", absent)
+}
