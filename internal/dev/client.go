@@ -67,10 +67,17 @@ func Endpoints(dir string) (map[placement.Replica]Endpoint, error) {
 	return readPublished[map[placement.Replica]Endpoint](folder(dir), folder(dir).endpointsFile())
 }
 
-// Layout returns the layout of the store that is running in dir.
+// Layout returns the layout in force of the store that is running in dir.
 func Layout(dir string) (placement.Layout, error) {
 	r, err := readPublished[record](folder(dir), folder(dir).recordFile())
-	return r.Layout, err
+	if err == nil {
+		err = r.Rebalance.Validate()
+	}
+	if err != nil {
+		return placement.Layout{}, err
+	}
+	active, _ := r.Rebalance.Plan(r.Rebalance.Active)
+	return active.Layout, nil
 }
 
 // readPublished reads a file that only a running supervisor vouches for.
@@ -118,7 +125,7 @@ func ask(ctx context.Context, f folder, path string) ([]byte, error) {
 	if err != nil {
 		return nil, err
 	}
-	ctx, cancel := context.WithTimeout(ctx, configTimeout+callTimeout)
+	ctx, cancel := context.WithTimeout(ctx, configTimeout+3*callTimeout)
 	defer cancel()
 	request, err := http.NewRequestWithContext(ctx, http.MethodPost, "http://"+to.Address+path, nil)
 	if err != nil {

@@ -8,8 +8,10 @@ import (
 	"fmt"
 	"io"
 	"log"
+	"maps"
 	"os"
 	"path/filepath"
+	"slices"
 	"sync"
 	"time"
 
@@ -17,6 +19,7 @@ import (
 	"github.com/causeway-kv/causeway/internal/health"
 	"github.com/causeway-kv/causeway/internal/manifest"
 	"github.com/causeway-kv/causeway/placement"
+	"github.com/causeway-kv/causeway/placement/rebalance"
 	"github.com/causeway-kv/causeway/runtime/admin"
 )
 
@@ -36,23 +39,36 @@ type Options struct {
 
 const (
 	pollInterval = 25 * time.Millisecond
+	// idleInterval is the longest pause between rounds.
+	idleInterval = time.Second
 	// linkPatience is how long a start waits for links, so that the first status is not Degraded.
 	linkPatience = 3 * time.Second
 )
 
 type supervisor struct {
-	folder   folder
-	plan     placement.Plan
-	replicas map[placement.Replica]*replica
-	log      *log.Logger
-	// restarted tells the main loop that some replica has a new process up.
-	restarted chan struct{}
+	folder folder
+	store  admin.StoreID
+	log    *log.Logger
+	// wake asks for a round now.
+	wake chan struct{}
 
-	mu      sync.Mutex
-	record  record
+	// mu makes rounds, edits and cuts take turns, and guards the rest.
+	mu    sync.Mutex
+	fleet *fleet
+	// record is the one on disk, and plans has its timestamp graphs.
+	record record
+	plans  admin.Plans
+	// spec is the manifest's last valid one. It is not followed while invalid says why the file is not.
+	spec    v1alpha1.CausalStoreSpec
+	invalid health.Problem
 	cuts    map[placement.Edge]bool
-	stalled health.Problem
-	status  v1alpha1.CausalStoreStatus
+
+	// stepped is when the record or the spec last changed.
+	stepped  time.Time
+	status   v1alpha1.CausalStoreStatus
+	narrator narrator
+	// published is what endpoints.json has, and is nil until the store first serves.
+	published map[placement.Replica]Endpoint
 }
 
 // Run serves the store until ctx ends, and returns once every replica has stopped.
@@ -72,30 +88,23 @@ func Run(ctx context.Context, options Options) error {
 	defer release()
 
 	s := &supervisor{
-		folder: f, replicas: map[placement.Replica]*replica{}, cuts: map[placement.Edge]bool{},
-		log: log.New(options.Stderr, "", log.Ltime), restarted: make(chan struct{}, 1),
+		folder: f, store: admin.StoreID(store.Name), log: log.New(options.Stderr, "", log.Ltime), wake: make(chan struct{}, 1),
+		spec: store.Spec, cuts: map[placement.Edge]bool{},
 	}
-	if s.record, err = f.openRecord(store); err != nil {
+	s.narrator = narrator{log: s.log, file: options.File}
+	s.fleet = newFleet(host{folder: f, executable: options.Executable, log: s.log, wake: s.wake})
+	ctx, cancel := context.WithCancel(ctx)
+	defer func() {
+		cancel() // No later round starts a replica.
+		s.mu.Lock()
+		defer s.mu.Unlock()
+		_ = os.Remove(f.endpointsFile()) // It is gone before the first replica stops.
+		s.fleet.close()
+	}()
+	if err := s.start(ctx); err != nil || ctx.Err() != nil {
 		return err
 	}
-	if s.plan, err = placement.Compute(s.record.Layout); err != nil {
-		return fmt.Errorf("%s: %w", f.recordFile(), err)
-	}
-	if err := f.ensureSessionKey(); err != nil {
-		return err
-	}
-	ports, releasePorts, err := reservePorts(portsPerReplica * len(s.plan.Layout.Replicas))
-	if err != nil {
-		return fmt.Errorf("finding free ports on loopback: %w", err)
-	}
-	defer releasePorts()
-	for i, name := range s.plan.Layout.Replicas {
-		s.replicas[name] = newReplica(name, f, options.Executable, ports[i*portsPerReplica:], s.log)
-	}
-	if _, err := s.adopt(store); err != nil {
-		return err
-	}
-	return s.run(ctx, options)
+	return s.serve(ctx, options)
 }
 
 // load returns neither a store nor an error if ctx ends first, as it may while standard input is open.
@@ -117,81 +126,91 @@ func load(ctx context.Context, options Options) (*v1alpha1.CausalStore, error) {
 	}
 }
 
-func (s *supervisor) run(ctx context.Context, options Options) error {
-	stopControl, err := s.serveControl()
+// start returns when every recorded replica has come up, one cannot, or ctx ends. Nothing is decided
+// until then, since any of them may have a later record than the folder does.
+func (s *supervisor) start(ctx context.Context) error {
+	wish := s.spec.Wish()
+	opened, err := s.folder.openRecord(s.store, wish)
 	if err != nil {
 		return err
 	}
-	// Replicas outlive ctx, so that endpoints.json is gone before the first of them stops.
-	running, stop := context.WithCancel(context.WithoutCancel(ctx))
-	var children sync.WaitGroup
-	defer func() {
-		_ = os.Remove(s.folder.endpointsFile())
-		stopControl()
-		stop()
-		children.Wait()
-	}()
-	for _, r := range s.replicas {
-		children.Go(func() { r.supervise(running, s.restarted) })
-	}
-
-	if err := s.awaitStart(ctx); err != nil || ctx.Err() != nil {
+	if err := errors.Join(s.save(opened), s.folder.ensureSessionKey()); err != nil {
 		return err
 	}
-	if err := s.publish(); err != nil {
+	// A replica that cannot start must not stand in the way of the edit that declares it lost.
+	names := slices.DeleteFunc(opened.Rebalance.Running(), func(name placement.Replica) bool { return slices.Contains(wish.Settings.Lost, name) })
+	if err := s.run(names); err != nil {
 		return err
 	}
-	s.printBanner(options.Stdout)
 
-	file := watch(options.File)
-	tick := time.NewTicker(watchInterval)
-	defer tick.Stop()
+	var failures []error
+	await(ctx, func() bool {
+		up := true
+		for _, name := range names {
+			r := s.fleet.running[name]
+			state := r.state()
+			up = up && state.endpoint.PID != 0
+			if state.endpoint.PID == 0 && state.failedStarts >= maxFailedStarts {
+				failures = append(failures, fmt.Errorf("replica %q cannot start: %s (its log is %s)", name, state.lastExit, s.folder.logFile(name)))
+			}
+		}
+		return up || len(failures) > 0
+	})
+	for _, r := range s.fleet.running {
+		r.announced = true
+	}
+	return errors.Join(failures...)
+}
+
+func (s *supervisor) serve(ctx context.Context, options Options) error {
+	patience, cancel := context.WithTimeout(ctx, linkPatience)
+	defer cancel()
+	await(patience, func() bool {
+		status := s.round(ctx)
+		return !reconciling(status) && !slices.ContainsFunc(status.Replicas, func(row v1alpha1.ReplicaStatus) bool { return row.Message != "" })
+	})
+	if ctx.Err() != nil {
+		return nil
+	}
+	stopControl, err := s.serveControl(ctx)
+	if err != nil {
+		return err
+	}
+	defer stopControl()
+	if err := s.announce(options.Stdout); err != nil {
+		return err
+	}
+
+	var watching sync.WaitGroup
+	defer watching.Wait()
+	watching.Go(func() { s.follow(ctx, options.File) })
 	for {
 		select {
 		case <-ctx.Done():
 			s.log.Print("stopping")
 			return nil
-		case <-s.restarted:
-		case <-tick.C:
-			if !file.changed() || !s.reload(ctx, options.File) {
-				continue
-			}
+		case <-s.wake:
+		case <-time.After(s.pause()):
 		}
-		if err := s.publish(); err != nil {
-			s.log.Print(err)
-		}
+		s.round(ctx)
 	}
 }
 
-// awaitStart returns when every replica has come up, one cannot, or ctx ends.
-func (s *supervisor) awaitStart(ctx context.Context) error {
-	var failures []error
-	await(ctx, func() bool {
-		up := true
-		for _, name := range s.plan.Layout.Replicas {
-			r := s.replicas[name]
-			state := r.state()
-			up = up && state.endpoint.PID != 0
-			if state.endpoint.PID == 0 && state.failedStarts >= maxFailedStarts {
-				failures = append(failures, fmt.Errorf("replica %q cannot start: %s (its log is %s)", name, state.lastExit, r.logFile()))
-			}
-		}
-		return up || len(failures) > 0
-	})
-	if len(failures) > 0 {
-		return errors.Join(failures...)
+func (s *supervisor) announce(out io.Writer) error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	if err := s.publish(); err != nil {
+		return err
 	}
-	patience, cancel := context.WithTimeout(ctx, linkPatience)
-	defer cancel()
-	await(patience, func() bool {
-		for _, row := range s.assess(ctx).Replicas {
-			if row.Message != "" {
-				return false
-			}
-		}
-		return true
-	})
+	s.printBanner(out)
 	return nil
+}
+
+// pause grows while nothing happens, since most steps of a change take moments and a copy may take hours.
+func (s *supervisor) pause() time.Duration {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return min(pollInterval+time.Since(s.stepped)/10, idleInterval)
 }
 
 // await polls until done reports true or ctx ends, and reports which.
@@ -206,54 +225,29 @@ func await(ctx context.Context, done func() bool) bool {
 	return true
 }
 
-func (s *supervisor) publish() error {
+// endpoints has the replicas that callers should use. One that joins is there once it serves, and one
+// that leaves is gone before it refuses. One that is being rebuilt stays. The caller holds mu.
+func (s *supervisor) endpoints() map[placement.Replica]Endpoint {
 	endpoints := map[placement.Replica]Endpoint{}
-	for name, r := range s.replicas {
-		endpoints[name] = r.state().endpoint
-	}
-	return writeJSON(s.folder.endpointsFile(), endpoints)
-}
-
-// configure hands each replica its config. The caller holds mu.
-func (s *supervisor) configure() error {
-	var errs []error
-	for name, r := range s.replicas {
-		config := admin.NewConfig(s.record.Store, s.record.Epoch, s.plan, name)
-		config.ReadOnlyGroups = s.record.ReadOnlyGroups
-		for peer, other := range s.replicas {
-			if peer != name && !s.cuts[placement.Edge{From: name, To: peer}] {
-				config.Peers[peer] = other.peer
-			}
-		}
-		errs = append(errs, r.setConfig(config))
-	}
-	return errors.Join(errs...)
-}
-
-// assess asks every replica how it is now.
-func (s *supervisor) assess(ctx context.Context) v1alpha1.CausalStoreStatus {
-	names := s.plan.Layout.Replicas
-	seen := make([]health.Observation, len(names))
-	var asking sync.WaitGroup
-	for i, name := range names {
-		asking.Go(func() { seen[i] = s.replicas[name].observe(ctx) })
-	}
-	asking.Wait()
-
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	store := health.Store{
-		Generation: s.record.Generation, Epoch: s.record.Epoch, Plan: s.plan, Stalled: s.stalled,
-		Replicas: map[placement.Replica]health.Observation{},
-	}
-	for i, name := range names {
-		store.Replicas[name] = seen[i]
-		if status := seen[i].Status; status != nil && !s.replicas[name].inForce(*status) {
-			store.Unfinished = health.Problem{Reason: v1alpha1.ReasonProgressing, Message: fmt.Sprintf("replica %q has yet to take its new config", name)}
+	for name, r := range s.fleet.running {
+		if r.announced && stays(s.record.Rebalance, name) {
+			endpoints[name] = r.state().endpoint
 		}
 	}
-	if ctx.Err() == nil { // Answers that the caller did not wait for say nothing of the replicas.
-		s.status = health.Assess(s.status, store, time.Now())
+	maps.DeleteFunc(endpoints, func(_ placement.Replica, endpoint Endpoint) bool { return endpoint.PID == 0 })
+	return endpoints
+}
+
+func stays(record rebalance.Record, name placement.Replica) bool {
+	return record.Newest().Includes(name) || slices.Contains(record.Target.Replicas, name)
+}
+
+// publish replaces endpoints.json. The caller holds mu.
+func (s *supervisor) publish() error {
+	endpoints := s.endpoints()
+	if err := writeJSON(s.folder.endpointsFile(), endpoints); err != nil {
+		return err
 	}
-	return s.status
+	s.published = endpoints
+	return nil
 }

@@ -13,10 +13,10 @@ import (
 
 	"github.com/gofrs/flock"
 
-	"github.com/causeway-kv/causeway/api/v1alpha1"
 	"github.com/causeway-kv/causeway/internal/identity"
 	"github.com/causeway-kv/causeway/placement"
 	"github.com/causeway-kv/causeway/runtime/admin"
+	"github.com/causeway-kv/causeway/runtime/storage"
 )
 
 // folder is a store's folder. The supervisor's own entries have a dot in their names, which no
@@ -29,6 +29,15 @@ func (f folder) lockFile() string       { return f.own("lock") }
 func (f folder) recordFile() string     { return f.own("store.json") }
 func (f folder) controlFile() string    { return f.own("control.json") }
 func (f folder) secretsDir() string     { return f.own("secrets") }
+
+func (f folder) configFile(name placement.Replica) string { return f.own(string(name) + ".config") }
+func (f folder) logFile(name placement.Replica) string    { return f.own(string(name) + ".log") }
+func (f folder) dataDir(name placement.Replica) string    { return filepath.Join(string(f), string(name)) }
+
+// volumeLock is the file that a replica keeps open for as long as it has its data folder.
+func (f folder) volumeLock(name placement.Replica) string {
+	return filepath.Join(f.dataDir(name), "lock")
+}
 
 // claimPatience outlasts a look by running, and a supervisor that has just been killed.
 const claimPatience = time.Second
@@ -59,6 +68,11 @@ func (f folder) claim(ctx context.Context) (release func(), err error) {
 			return nil, errors.Join(err, lock.Unlock())
 		}
 	}
+	// A log covers one run of the supervisor.
+	logs, _ := fs.Glob(os.DirFS(f.own(".")), "*.log") // The pattern is valid.
+	for _, name := range logs {
+		_ = os.Remove(f.own(name))
+	}
 	return func() { _ = lock.Unlock() }, nil
 }
 
@@ -75,45 +89,21 @@ func (f folder) running() error {
 	return err
 }
 
-// recordVersion is the format of record that this build writes, and the newest that it reads.
-const recordVersion = 1
-
-// record is what the store runs with, whatever its manifest has come to say.
-type record struct {
-	Version        int               `json:"version"`
-	Store          admin.StoreID     `json:"store"`
-	Epoch          placement.Epoch   `json:"epoch"`
-	Layout         placement.Layout  `json:"layout"`
-	ReadOnlyGroups []placement.Group `json:"readOnlyGroups,omitempty"`
-	// Generation counts the specs that the manifest has had, as the API server would. Spec is the
-	// digest of the last.
-	Generation int64  `json:"generation"`
-	Spec       string `json:"spec"`
-}
-
-// openRecord reads the folder's record, or places the store if there is none.
-func (f folder) openRecord(store *v1alpha1.CausalStore) (record, error) {
-	data, err := os.ReadFile(f.recordFile())
-	if errors.Is(err, fs.ErrNotExist) {
-		layout, err := placement.Place(store.Spec.Request())
-		return record{Version: recordVersion, Store: admin.StoreID(store.Name), Epoch: placement.FirstEpoch, Layout: layout}, err
-	}
+// deleteData goes by the replica's tenures in this store, and not by its folder's name, so whatever
+// else has been put there is kept.
+func (f folder) deleteData(store admin.StoreID, name placement.Replica) (kept bool, err error) {
+	volume, err := storage.Lock(f.dataDir(name), store, name)
 	if err != nil {
-		return record{}, err
+		return false, err
 	}
-	var r record
-	if err = json.Unmarshal(data, &r); err == nil {
-		err = r.Layout.Validate()
+	tenures, _, err := volume.Contents()
+	for _, tenure := range tenures {
+		err = errors.Join(err, volume.Remove(tenure))
 	}
-	switch {
-	case r.Version > recordVersion:
-		return record{}, fmt.Errorf("%s has format %d, and this build reads up to %d: run a newer causeway", f.recordFile(), r.Version, recordVersion)
-	case err != nil:
-		return record{}, fmt.Errorf("%s is damaged (%w): delete that file and start with the manifest that the store last ran with", f.recordFile(), err)
-	case r.Store != admin.StoreID(store.Name):
-		return record{}, fmt.Errorf("%s holds store %q, not %q: choose another folder with --data, or delete this one and its data", f, r.Store, store.Name)
+	if err = errors.Join(err, volume.Unlock(), os.Remove(f.volumeLock(name))); err != nil {
+		return false, err
 	}
-	return r, nil
+	return os.Remove(f.dataDir(name)) != nil, nil
 }
 
 // ensureSessionKey makes the key only once, so that tokens outlive a restart.

@@ -6,11 +6,11 @@ import (
 	"net/http"
 	"time"
 
+	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
 	"github.com/causeway-kv/causeway/api/v1alpha1"
 	"github.com/causeway-kv/causeway/internal/health"
-	"github.com/causeway-kv/causeway/placement"
 	"github.com/causeway-kv/causeway/runtime/admin"
 )
 
@@ -36,44 +36,51 @@ func (r *replica) call(ctx context.Context, do func(context.Context, *admin.Clie
 	return do(ctx, client)
 }
 
+// hanging is what is seen of a replica whose process is there and does not answer.
+var hanging = health.Observation{Problem: health.Problem{Reason: health.ReasonUnreachable, Message: fmt.Sprintf("does not answer within %v", callTimeout)}}
+
 func (r *replica) observe(ctx context.Context) health.Observation {
-	var seen health.Observation
-	err := r.call(ctx, func(ctx context.Context, client *admin.Client) error {
-		answer, err := client.Status(ctx)
-		if err != nil {
-			return err
-		}
-		seen.Status = &answer
-		return r.probe(ctx)
+	var (
+		answer       admin.Status
+		ready, hangs bool
+	)
+	err := r.call(ctx, func(ctx context.Context, client *admin.Client) (err error) {
+		// In this order, a replica that leaves between the two is not taken for one that has failed.
+		ready = r.probe(ctx)
+		answer, err = client.Status(ctx)
+		hangs = status.Code(err) == codes.DeadlineExceeded
+		return err
 	})
-	switch state := r.state(); {
-	case err == nil:
-	case state.failedStarts > 0:
-		seen.Problem = health.Problem{Reason: health.ReasonCrashLoop, Message: "cannot start: " + state.lastExit}
-	case !state.up:
-		seen.Problem = health.Problem{Reason: v1alpha1.ReasonProgressing, Message: "starting"}
-	case seen.Status == nil:
-		seen.Problem = health.Problem{Reason: health.ReasonUnreachable, Message: "does not answer: " + status.Convert(err).Message()}
-	default:
-		seen.Problem = health.Problem{Reason: v1alpha1.ReasonReplicaNotReady, Message: err.Error()}
+	if err == nil && (answer.Store != r.store || answer.Replica != r.name) {
+		err = fmt.Errorf("replica %q of store %q is on its port", answer.Replica, answer.Store)
 	}
-	return seen
+	switch state := r.update(func(s *replicaState) { s.hangs = hangs && s.up }); {
+	case err == nil && ready:
+		return health.Observation{Status: &answer}
+	case err == nil:
+		return health.Observation{Status: &answer, Problem: health.Problem{Reason: v1alpha1.ReasonProgressing, Message: "starting or stopping"}}
+	case state.failedStarts > 0:
+		return health.Observation{Problem: health.Problem{Reason: health.ReasonCrashLoop, Message: "cannot start: " + state.lastExit}}
+	case !state.up:
+		return health.Observation{Problem: health.Problem{Reason: v1alpha1.ReasonProgressing, Message: "starting"}}
+	case hangs:
+		return hanging
+	}
+	return health.Observation{Problem: health.Problem{Reason: health.ReasonUnreachable, Message: "does not answer: " + status.Convert(err).Message()}}
 }
 
-func (r *replica) probe(ctx context.Context) error {
+// probe reports whether the replica is ready.
+func (r *replica) probe(ctx context.Context) bool {
 	request, err := http.NewRequestWithContext(ctx, http.MethodGet, "http://"+r.probes+"/readyz", nil)
 	if err != nil {
-		return err
+		return false
 	}
 	response, err := direct.Do(request)
 	if err != nil {
-		return err
+		return false
 	}
 	defer response.Body.Close()
-	if response.StatusCode != http.StatusOK {
-		return fmt.Errorf("its readiness probe answers %s", response.Status)
-	}
-	return nil
+	return response.StatusCode == http.StatusOK
 }
 
 // inForce reports whether the replica runs with its latest config, and has closed the links that
@@ -90,20 +97,19 @@ func (r *replica) inForce(seen admin.Status) bool {
 }
 
 // awaitConfig returns once none of the replicas can act on an earlier config. One that is down will
-// read the latest from its file.
-func (s *supervisor) awaitConfig(ctx context.Context, names []placement.Replica) error {
+// read the latest from its file, and one that is fenced has no links.
+func awaitConfig(ctx context.Context, replicas []*replica) error {
 	ctx, cancel := context.WithTimeout(ctx, configTimeout)
 	defer cancel()
-	for _, name := range names {
-		r := s.replicas[name]
+	for _, r := range replicas {
 		if !await(ctx, func() bool {
 			if !r.state().alive {
 				return true
 			}
 			seen := r.observe(ctx).Status
-			return seen != nil && r.inForce(*seen)
+			return seen != nil && (seen.Fault != "" || r.inForce(*seen))
 		}) {
-			return fmt.Errorf("replica %q has not confirmed the change, and will get it when it answers (its log is %s)", name, r.logFile())
+			return fmt.Errorf("replica %q has not confirmed the change, and will get it when it answers (its log is %s)", r.name, r.folder.logFile(r.name))
 		}
 	}
 	return nil

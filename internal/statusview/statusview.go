@@ -3,6 +3,7 @@ package statusview
 
 import (
 	"bytes"
+	"cmp"
 	"fmt"
 	"maps"
 	"slices"
@@ -10,11 +11,13 @@ import (
 	"text/tabwriter"
 
 	"github.com/causeway-kv/causeway/api/v1alpha1"
+	"github.com/causeway-kv/causeway/internal/health"
 	"github.com/causeway-kv/causeway/internal/printable"
 	"github.com/causeway-kv/causeway/placement"
+	"github.com/causeway-kv/causeway/placement/rebalance"
 )
 
-// Tables shows the conditions, the replicas and the placement, leaving out those that are empty.
+// Tables shows the conditions, what a change awaits, the replicas and the placement, leaving out those that are empty.
 func Tables(status v1alpha1.CausalStoreStatus) []byte {
 	var text bytes.Buffer
 	if status.Epoch == 0 {
@@ -23,7 +26,17 @@ func Tables(status v1alpha1.CausalStoreStatus) []byte {
 		fmt.Fprintf(&text, "Epoch %d, %s replicas ready.\n", status.Epoch, status.ReadyReplicas)
 	}
 
-	var conditions, replicas, registers [][]string
+	var conditions, awaited, replicas, registers [][]string
+	if change := status.Rebalance; change != nil {
+		progress := rebalance.Progress{Phase: change.Phase, Copied: uint64(change.BytesCopied), ToCopy: uint64(change.BytesToCopy)}
+		fmt.Fprintf(&text, "The placement is changing: %s.\n", printable.Quote(health.Describe(progress)))
+		for _, wait := range change.Awaited {
+			awaited = append(awaited, []string{string(wait.Replica), wait.What})
+		}
+		if change.MoreAwaited > 0 {
+			awaited = append(awaited, []string{"", fmt.Sprintf("and %d more", change.MoreAwaited)})
+		}
+	}
 	for _, c := range status.Conditions {
 		conditions = append(conditions, []string{c.Type, string(c.Status), c.Reason, c.Message})
 	}
@@ -34,10 +47,19 @@ func Tables(status v1alpha1.CausalStoreStatus) []byte {
 		}
 		replicas = append(replicas, []string{string(r.Name), fmt.Sprint(r.Ready), counters, fmt.Sprint(r.Backlog), fmt.Sprint(r.Pending), r.Message})
 	}
-	for _, register := range slices.Sorted(maps.Keys(status.Placement)) {
-		registers = append(registers, []string{string(register), placement.Join(status.Placement[register])})
+	// A register is missing from when its loss is planned, and in the placement until that is in force.
+	servers := map[placement.Register]string{}
+	for register, list := range status.Placement {
+		servers[register] = cmp.Or(placement.Join(list), "(none yet)")
+	}
+	for _, register := range status.MissingRegisters {
+		servers[register] = "(missing: no copy is left)"
+	}
+	for _, register := range slices.Sorted(maps.Keys(servers)) {
+		registers = append(registers, []string{string(register), servers[register]})
 	}
 	writeTable(&text, "CONDITION STATUS REASON MESSAGE", conditions)
+	writeTable(&text, "AWAITED WHAT", awaited)
 	writeTable(&text, "REPLICA READY COUNTERS BACKLOG PENDING MESSAGE", replicas)
 	writeTable(&text, "REGISTER REPLICAS", registers)
 	return text.Bytes()

@@ -1,6 +1,7 @@
 package devstore
 
 import (
+	"errors"
 	"fmt"
 	"io"
 	"net/http"
@@ -34,11 +35,27 @@ func (s *Store) At(replica placement.Replica) Caller { return Caller{store: s, r
 
 // Do makes a request. The path begins with a slash and may have a query.
 func (c Caller) Do(method, path, body string) Answer {
-	t := c.store.t
-	t.Helper()
-	request, err := http.NewRequestWithContext(t.Context(), method, "http://"+c.store.Endpoint(c.replica).HTTP+path, strings.NewReader(body))
+	c.store.t.Helper()
+	answer, err := c.Try(method, path, body)
 	if err != nil {
-		t.Fatal(err)
+		c.store.t.Fatalf("replica %q: %v", c.replica, err)
+	}
+	return answer
+}
+
+// Try is Do for any goroutine: it never fails the test.
+func (c Caller) Try(method, path, body string) (Answer, error) {
+	endpoints, err := c.store.ReadEndpoints()
+	if err != nil {
+		return Answer{}, err
+	}
+	endpoint, listed := endpoints[c.replica]
+	if !listed {
+		return Answer{}, errors.New("it is not in endpoints.json")
+	}
+	request, err := http.NewRequestWithContext(c.store.t.Context(), method, "http://"+endpoint.HTTP+path, strings.NewReader(body))
+	if err != nil {
+		return Answer{}, err
 	}
 	if c.Group != "" {
 		request.SetBasicAuth(string(c.Group), "any")
@@ -48,14 +65,11 @@ func (c Caller) Do(method, path, body string) Answer {
 	}
 	response, err := client.Do(request)
 	if err != nil {
-		t.Fatalf("replica %q: %v", c.replica, err)
+		return Answer{}, err
 	}
 	defer response.Body.Close()
 	text, err := io.ReadAll(response.Body)
-	if err != nil {
-		t.Fatalf("replica %q: %v", c.replica, err)
-	}
-	return Answer{Status: response.StatusCode, Body: string(text), Session: response.Header.Get("Causeway-Session")}
+	return Answer{Status: response.StatusCode, Body: string(text), Session: response.Header.Get("Causeway-Session")}, err
 }
 
 // Get reads "register/key".

@@ -71,6 +71,20 @@ func (c Command) Start(t testing.TB, dir string) *Store {
 // Restart runs a stopped store again. Its ports may change.
 func (s *Store) Restart() {
 	s.t.Helper()
+	s.Launch()
+	Eventually(s.t, func() error {
+		select {
+		case <-s.exited:
+			s.t.Fatalf("causeway dev ended (%v) before it served", s.process.ProcessState)
+		default:
+		}
+		return s.printed("is running")
+	})
+}
+
+// Launch is Restart that does not wait for the store to serve.
+func (s *Store) Launch() {
+	s.t.Helper()
 	process, exited := exec.Command(Binary(s.t), s.command.Args...), make(chan struct{})
 	s.output = &output{}
 	process.Dir, process.Stdin, process.Stdout, process.Stderr = s.command.WorkDir, strings.NewReader(s.command.Stdin), s.output, s.output
@@ -83,14 +97,6 @@ func (s *Store) Restart() {
 		_ = process.Wait() // Stop reads the outcome.
 		close(exited)
 	}()
-	Eventually(s.t, func() error {
-		select {
-		case <-exited:
-			s.t.Fatalf("causeway dev ended (%v) before it served", process.ProcessState)
-		default:
-		}
-		return s.printed("is running")
-	})
 }
 
 // Stop signals the supervisor and returns its exit code, which is -1 if the signal killed it.
@@ -126,12 +132,20 @@ func (s *Store) printed(text string) error {
 // Endpoints reads endpoints.json.
 func (s *Store) Endpoints() map[placement.Replica]Endpoint {
 	s.t.Helper()
-	var endpoints map[placement.Replica]Endpoint
-	data, err := os.ReadFile(filepath.Join(s.Dir, "endpoints.json"))
-	if err = errors.Join(err, json.Unmarshal(data, &endpoints)); err != nil {
+	endpoints, err := s.ReadEndpoints()
+	if err != nil {
 		s.t.Fatal(err)
 	}
 	return endpoints
+}
+
+// ReadEndpoints is Endpoints for any goroutine: it never fails the test.
+func (s *Store) ReadEndpoints() (endpoints map[placement.Replica]Endpoint, _ error) {
+	data, err := os.ReadFile(filepath.Join(s.Dir, "endpoints.json"))
+	if err == nil {
+		err = json.Unmarshal(data, &endpoints)
+	}
+	return endpoints, err
 }
 
 // Endpoint reads one replica's entry.
