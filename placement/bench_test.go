@@ -27,7 +27,7 @@ func BenchmarkCompute(b *testing.B) {
 		layout Layout
 	}{
 		{"clique-16-rings-16", cliqueWithRings(16, 16)},
-		{"256x4096-placed", mustPlace(b, evenRequest(256, 4, 4096, 3))},
+		{"256x4096-placed", mustReplan(b, Request{Replicas: inZones(64, 64, 64, 64), Registers: demands("x", 4096, 3)}, Layout{})},
 		{"256x4096-random", scattered(256, 4096, 3, 256)},
 		{"256x4096-random-one-group", roaming},
 		{"256x4096-random-128-copies", scattered(256, 4096, 128, 256)},
@@ -48,13 +48,6 @@ func BenchmarkCompute(b *testing.B) {
 			}
 			b.ReportMetric(100*float64(exact)/float64(len(plan.Graphs)), "%exact")
 		})
-	}
-}
-
-func BenchmarkPlace(b *testing.B) {
-	r := evenRequest(256, 4, 4096, 3)
-	for b.Loop() {
-		mustPlace(b, r)
 	}
 }
 

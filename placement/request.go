@@ -1,10 +1,13 @@
 package placement
 
 import (
+	"crypto/sha256"
+	"encoding/hex"
 	"errors"
 	"fmt"
 	"maps"
 	"slices"
+	"strings"
 )
 
 // Zone names a failure domain. A replica without one counts as a zone of its own.
@@ -35,91 +38,79 @@ type Request struct {
 	Groups    map[Group][]Replica
 }
 
-// pinned checks the request and returns its layout without the registers that give Copies.
-func (r Request) pinned() (Layout, error) {
-	l := Layout{Registers: map[Register][]Replica{}, Groups: r.Groups}
+// Digest is equal for requests that differ only in the order of their lists.
+func (r Request) Digest() Digest {
+	var lines []string
 	for _, site := range r.Replicas {
-		l.Replicas = append(l.Replicas, site.Name)
+		// fmt prints a map in order of key.
+		lines = append(lines, fmt.Sprintf("replica %q %q %q %t", site.Name, site.Zone, site.Labels, site.Lost))
 	}
-	seen := make(map[Register]bool, len(r.Registers))
 	for _, demand := range r.Registers {
-		var err error
-		switch {
-		case seen[demand.Name]:
-			err = errors.New("it is listed twice")
-		case len(demand.Replicas) > 0 && demand.Copies != 0:
-			err = errors.New("it has both replicas and copies: give one")
-		case len(demand.Replicas) > 0:
-			l.Registers[demand.Name] = demand.Replicas
-		case demand.Copies < 1:
-			err = errors.New("it has no holder: give replicas, or copies of at least 1")
-		case demand.Copies > len(r.Replicas):
-			err = fmt.Errorf("%d copies need as many replicas, and the store has %d: lower copies or add replicas", demand.Copies, len(r.Replicas))
-		}
-		if err != nil {
-			return Layout{}, fmt.Errorf("register %q: %w", demand.Name, err)
-		}
-		seen[demand.Name] = true
+		lines = append(lines, fmt.Sprintf("register %q %q %d %q",
+			demand.Name, slices.Sorted(slices.Values(demand.Replicas)), demand.Copies, demand.Selector))
 	}
-	return l.sorted(), l.Validate()
+	for group, members := range r.Groups {
+		lines = append(lines, fmt.Sprintf("group %q %q", group, slices.Sorted(slices.Values(members))))
+	}
+	slices.Sort(lines)
+	sum := sha256.Sum256([]byte(strings.Join(lines, "\n")))
+	return Digest(hex.EncodeToString(sum[:12]))
 }
 
-// Satisfies returns nil if l is a fitting answer to r, whether or not Place would choose it: it has
-// the same replicas, registers and client groups, and each register is on its listed replicas, or
-// has its number of copies spread as evenly as the zones allow. Otherwise the error names the first
-// difference, as a change from l to r.
-func (l Layout) Satisfies(r Request) error {
-	want, err := r.pinned()
-	if err != nil {
-		return err
+// check names the first fault, in order of register. It counts lost replicas like any other, so
+// that a loss never stands in the way of its own repair.
+func (r Request) check() error {
+	if len(r.Replicas) == 0 {
+		return errors.New("the store has no replica: list at least one")
 	}
-	have := l.sorted()
-	if err := sameNames("replica", have.Replicas, want.Replicas); err != nil {
-		return err
+	pinned := Layout{Registers: map[Register][]Replica{}, Groups: r.Groups}
+	for _, site := range r.Replicas {
+		pinned.Replicas = append(pinned.Replicas, site.Name)
 	}
+	slices.Sort(pinned.Replicas)
 	demands := make(map[Register]Demand, len(r.Registers))
 	for _, demand := range r.Registers {
+		if _, twice := demands[demand.Name]; twice {
+			return fmt.Errorf("register %q: it is listed twice", demand.Name)
+		}
 		demands[demand.Name] = demand
-	}
-	registers := slices.Sorted(maps.Keys(have.Registers))
-	if err := sameNames("register", registers, slices.Sorted(maps.Keys(demands))); err != nil {
-		return err
-	}
-	sites := newSiteMap(r.Replicas)
-	for _, register := range registers {
-		holders, copies := have.Registers[register], demands[register].Copies
-		switch {
-		case copies == 0 && !slices.Equal(holders, want.Registers[register]):
-			return fmt.Errorf("register %q would move from (%s) to (%s)", register, Join(holders), Join(want.Registers[register]))
-		case copies != 0 && copies != len(holders):
-			return fmt.Errorf("register %q would go from %d to %d copies", register, len(holders), copies)
-		case copies != 0 && !sites.spread(sites.numbers(holders)):
-			return fmt.Errorf("register %q would move from (%s) to spread its copies across the zones", register, Join(holders))
+		if len(demand.Replicas) > 0 {
+			pinned.Registers[demand.Name] = demand.Replicas
 		}
 	}
-	groups := slices.Sorted(maps.Keys(have.Groups))
-	if err := sameNames("client group", groups, slices.Sorted(maps.Keys(want.Groups))); err != nil {
-		return err
-	}
-	for _, group := range groups {
-		if !slices.Equal(have.Groups[group], want.Groups[group]) {
-			return fmt.Errorf("client group %q would change from (%s) to (%s)", group, Join(have.Groups[group]), Join(want.Groups[group]))
+	for _, name := range slices.Sorted(maps.Keys(demands)) {
+		if err := demands[name].check(r.Replicas); err != nil {
+			return fmt.Errorf("register %q: %w", name, err)
 		}
 	}
-	return nil
+	return pinned.Validate()
 }
 
-// sameNames compares two sorted lists.
-func sameNames[Name ~string](kind string, have, want []Name) error {
-	for _, name := range want {
-		if _, ok := slices.BinarySearch(have, name); !ok {
-			return fmt.Errorf("%s %q would be added", kind, name)
+func (d Demand) check(sites []Site) error {
+	switch pinned := len(d.Replicas) > 0; {
+	case pinned && d.Copies != 0:
+		return errors.New("it has both replicas and copies: give one")
+	case pinned && len(d.Selector) > 0:
+		return errors.New("it has both replicas and a selector: give the selector with copies")
+	case pinned:
+		return nil
+	case d.Copies < 1:
+		return errors.New("it has no holder: give replicas, or copies of at least 1")
+	case d.Copies > len(sites):
+		return fmt.Errorf("%d copies need as many replicas, and the store has %d: lower copies or add replicas", d.Copies, len(sites))
+	}
+	var matching []Replica
+	for _, site := range sites {
+		if d.Selector.Matches(site.Labels) {
+			if matching = append(matching, site.Name); len(matching) == d.Copies {
+				return nil
+			}
 		}
 	}
-	for _, name := range have {
-		if _, ok := slices.BinarySearch(want, name); !ok {
-			return fmt.Errorf("%s %q would be removed", kind, name)
-		}
+	if len(matching) == 0 {
+		return fmt.Errorf("its selector %q matches no replica: label replicas or widen the selector", d.Selector)
 	}
-	return nil
+	slices.Sort(matching)
+	return fmt.Errorf("%d copies need as many replicas, and its selector %q matches only %s: label more replicas, widen the selector or lower copies",
+		d.Copies, d.Selector, Join(matching))
 }

@@ -72,7 +72,7 @@ const (
 
 var labelKey = form{
 	regexp.MustCompile(`^([a-z0-9]([-a-z0-9.]{0,251}[a-z0-9])?/)?[A-Za-z0-9]([-A-Za-z0-9_.]{0,61}[A-Za-z0-9])?$`), 317,
-	"characters: an optional domain and '/', then at most 63 " + labelValue.advice,
+	"characters that form a Kubernetes label key, such as region or example.com/tier",
 }
 
 func (l Labels) plain() map[string]string {

@@ -68,7 +68,7 @@ func TestBothRefuseRebalanceFields(t *testing.T) {
 		"too many to match":    {withSelector("{matchLabels: {" + numbered(9, "k%d: v") + "}}"), "has 9 entries and may have 8", "Too many"},
 		"too many terms":       {withSelector("{matchExpressions: [" + numbered(9, "{key: k%d, operator: Exists}") + "]}"), "has 9 entries", "Too many"},
 		"too many values":      {withRequirement("key: a, operator: In, values: [" + numbered(33, "v%d") + "]"), "has 33 entries", "Too many"},
-		"no key":               {withRequirement("operator: Exists"), `:12: register "carts": label key is missing`, "key: Required value"},
+		"no key":               {withRequirement("operator: Exists"), "matchExpressions[0].key is missing", "key: Required value"},
 		"unknown operator":     {withRequirement("key: a, operator: in, values: [b]"), `:12: register "carts": "in" is not an operator`, "Unsupported value"},
 		"In nothing":           {withRequirement("key: a, operator: In"), "operator In needs values", "give values with In"},
 		"Exists with values":   {withRequirement("key: a, operator: Exists, values: [b]"), "operator Exists takes no values", "give values with In"},
