@@ -6,6 +6,7 @@ import (
 	"crypto/rand"
 	"crypto/tls"
 	"crypto/x509"
+	"errors"
 	"fmt"
 	"log/slog"
 	"net"
@@ -274,7 +275,10 @@ func (s *Store) Reconfigure() {
 		if !slices.Contains(s.Record.Running(), name) {
 			continue
 		}
-		s.check(r.node.Configure(s.Config(name)))
+		// As for any manager, a replica with a later record is for Step to deal with.
+		if err := r.node.Configure(s.Config(name)); !errors.As(err, new(replica.StaleError)) {
+			s.check(err)
+		}
 	}
 }
 
