@@ -85,7 +85,7 @@ func Start(t testing.TB, options Options) *Store {
 	s.Wish = rebalance.Wish{Request: request(options.Layout), Settings: rebalance.Settings{ReadOnlyGroups: options.ReadOnly}}
 	record, err := rebalance.First(s.Wish, time.Now())
 	s.check(err)
-	s.keep(record)
+	s.Keep(record)
 	if s.ID == "" {
 		s.ID = "test/store"
 	}

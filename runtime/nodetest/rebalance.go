@@ -24,7 +24,8 @@ func request(layout placement.Layout) placement.Request {
 	return r
 }
 
-func (s *Store) keep(record rebalance.Record) {
+// Keep replaces the record.
+func (s *Store) Keep(record rebalance.Record) {
 	s.t.Helper()
 	var err error
 	s.Record = record
@@ -54,7 +55,7 @@ func (s *Store) Step() rebalance.Progress {
 	for _, event := range progress.Events {
 		s.t.Logf("%s: %s", event.Reason, event.Message)
 	}
-	s.keep(record)
+	s.Keep(record)
 	for _, name := range record.Running() {
 		if _, known := s.addresses[name]; !known {
 			s.add(name)
