@@ -4,7 +4,7 @@ import "iter"
 
 // tolerancePercent is how many more registers a replica may hold than one that could take some of
 // them, before that is worth a new team and the counters that come with it.
-const tolerancePercent = 15
+const tolerancePercent = 10
 
 // balance evens out the number of registers on each replica. Every weight must be 1.
 func (b *board) balance() {

@@ -51,6 +51,42 @@ func BenchmarkCompute(b *testing.B) {
 	}
 }
 
+func BenchmarkReplan(b *testing.B) {
+	request := func(copies int, sites ...int) Request {
+		return Request{Replicas: inZones(sites...), Registers: demands("x", 4096, copies)}
+	}
+	full, random := request(3, 64, 64, 64, 64), rand.New(rand.NewPCG(1, 2))
+	tangled := Layout{Registers: map[Register][]Replica{}}
+	picky := request(3, 64, 64, 64, 64)
+	for i, site := range full.Replicas {
+		tangled.Replicas, picky.Replicas[i].Labels = append(tangled.Replicas, site.Name), map[string]string{"id": fmt.Sprint(i)}
+	}
+	for i, demand := range full.Registers {
+		for _, n := range random.Perm(250)[:3] {
+			tangled.Registers[demand.Name] = append(tangled.Registers[demand.Name], tangled.Replicas[n])
+		}
+		picky.Registers[i].Selector = Selector{{Key: "id", Not: true, Values: []string{fmt.Sprint(i % 256), fmt.Sprint(i / 256)}}}
+	}
+	for _, c := range []struct {
+		name    string
+		request Request
+		from    Layout
+	}{
+		{"new", full, Layout{}},
+		{"doubled", full, mustReplan(b, request(3, 32, 32, 32, 32), Layout{})},
+		{"from-random", full, tangled},
+		{"own-selectors", picky, Layout{}},
+		{"100-copies", request(100, 64, 64, 64, 64), Layout{}},
+	} {
+		b.Run(c.name, func(b *testing.B) {
+			b.ReportAllocs()
+			for b.Loop() {
+				mustReplan(b, c.request, c.from)
+			}
+		})
+	}
+}
+
 func BenchmarkNewShareGraph(b *testing.B) {
 	l := scattered(256, 4096, 3, 256)
 	for b.Loop() {

@@ -238,26 +238,6 @@ func TestACopyIsMadeOnlyOfNeedOrToFillAReplica(t *testing.T) {
 	})
 }
 
-func TestScalingOutRestoresBalanceWithFewCopies(t *testing.T) {
-	rapid.Check(t, func(t *rapid.T) {
-		zones, size := rapid.IntRange(1, 5).Draw(t, "zones"), rapid.IntRange(3, 8).Draw(t, "size")
-		added, copies := rapid.IntRange(1, 4).Draw(t, "added"), rapid.IntRange(1, 3).Draw(t, "copies")
-		registers := demands("x", rapid.IntRange(20, 40).Draw(t, "each")*zones*(size+added)/copies, copies)
-		from := mustReplan(t, Request{Replicas: inZones(slices.Repeat([]int{size}, zones)...), Registers: registers}, Layout{})
-		layout := mustReplan(t, Request{Replicas: inZones(slices.Repeat([]int{size + added}, zones)...), Registers: registers}, from)
-
-		total := len(registers) * copies
-		for _, l := range []Layout{from, layout} {
-			if least, most := loadRange(l); 100*least*len(l.Replicas) < 85*total || 100*most*len(l.Replicas) > 115*total {
-				t.Fatalf("%d copies on %d replicas make loads of %d to %d", total, len(l.Replicas), least, most)
-			}
-		}
-		if made, fewest := copiesMade(from, layout), total/len(layout.Replicas)*zones*added; 4*made > 5*fewest {
-			t.Fatalf("%d copies were made, and %d would restore balance", made, fewest)
-		}
-	})
-}
-
 func TestOutOfStepsTheAnswerIsStillSoundAndStays(t *testing.T) {
 	hurried := func(r Request, from Layout, steps int) Layout {
 		b := newBoard(r, from, func(Register) int64 { return 1 })

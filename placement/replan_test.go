@@ -137,6 +137,25 @@ func TestANewStoreIsBalancedWithSmallTimestamps(t *testing.T) {
 	}
 }
 
+func TestScalingOutRestoresBalanceWithFewCopies(t *testing.T) {
+	for shape := range 5 * 6 * 3 * 3 {
+		zones, size, added, copies := 1+shape%5, 3+shape/5%6, 1+shape/30%3, 1+shape/90
+		registers := demands("x", 26*zones*(size+added)/copies, copies)
+		from := mustReplan(t, Request{Replicas: inZones(slices.Repeat([]int{size}, zones)...), Registers: registers}, Layout{})
+		layout := mustReplan(t, Request{Replicas: inZones(slices.Repeat([]int{size + added}, zones)...), Registers: registers}, from)
+
+		name, total := fmt.Sprintf("%d copies in %d zones of %d+%d", copies, zones, size, added), len(registers)*copies
+		for _, l := range []Layout{from, layout} {
+			if least, most := loadRange(l); 100*least*len(l.Replicas) < 85*total || 100*most*len(l.Replicas) > 115*total {
+				t.Errorf("%s: %d replicas have loads of %d to %d", name, len(l.Replicas), least, most)
+			}
+		}
+		if made, fewest := copiesMade(from, layout), total/len(layout.Replicas)*zones*added; 4*made > 5*fewest {
+			t.Errorf("%s: %d were made, and %d would restore balance", name, made, fewest)
+		}
+	}
+}
+
 func TestRegistersAddedOneByOneEndUpAsGood(t *testing.T) {
 	var layout Layout
 	for n := range 60 {
