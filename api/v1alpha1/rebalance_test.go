@@ -31,6 +31,7 @@ func TestWish(t *testing.T) {
 	check("the default policy")
 
 	spec.LostReplicas, want.Settings.Lost = []placement.Replica{"us", "gone"}, []placement.Replica{"gone", "us"}
+	want.Request.Replicas[0].Lost = true
 	spec.DeletedRegisters, want.Settings.Deleted = []placement.Register{"b", "a"}, []placement.Register{"a", "b"}
 	spec.Rebalance.CopyRate, want.Settings.CopyRate = new(resource.MustParse("1.5Mi")), 3<<19
 	spec.Rebalance.BySize = &v1alpha1.BySizeSpec{ThresholdPercent: new(int32(7)), Cooldown: &metav1.Duration{Duration: time.Minute}}

@@ -10,12 +10,13 @@ import (
 
 const defaultStorageSize = "1Gi"
 
-// Request is the part of the spec that decides placement, apart from lostReplicas, which Wish adds.
-// It shares no memory with the spec.
+// Request is the part of the spec that decides placement. It shares no memory with the spec.
 func (s *CausalStoreSpec) Request() placement.Request {
 	var request placement.Request
 	for _, replica := range s.Replicas {
-		request.Replicas = append(request.Replicas, placement.Site{Name: replica.Name, Zone: replica.Zone, Labels: replica.Labels.plain()})
+		request.Replicas = append(request.Replicas, placement.Site{
+			Name: replica.Name, Zone: replica.Zone, Labels: replica.Labels.plain(), Lost: slices.Contains(s.LostReplicas, replica.Name),
+		})
 	}
 	for _, register := range s.Registers {
 		demand := placement.Demand{Name: register.Name, Replicas: slices.Clone(register.Replicas), Selector: register.Selector.terms()}

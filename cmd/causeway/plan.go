@@ -1,7 +1,9 @@
 package main
 
 import (
+	"errors"
 	"fmt"
+	"io"
 	"os"
 	"os/signal"
 	"syscall"
@@ -14,36 +16,38 @@ import (
 )
 
 func newPlanCommand() *cobra.Command {
-	var name string
+	var name, from string
 	format := report.Table
 	cmd := &cobra.Command{
-		Use:   "plan FILE",
+		Use:   "plan FILE [--from OLD]",
 		Short: "Show a store's placement and timestamp graphs, with no cluster",
 		Long: `Show where a new store would keep each register, and what each replica would track.
 
-FILE is a manifest that holds a CausalStore, or - for standard input.`,
+FILE is a manifest that holds a CausalStore, or - for standard input.
+
+With --from, show instead what applying FILE to the store in OLD would move, and how the counters
+would change. If OLD has a status, as kubectl get prints it, the data is where that says; otherwise
+it is where a new store would have it.`,
 		Example: `  causeway plan shop.yaml
-  causeway plan shop.yaml -o dot | dot -Tsvg > shop.svg`,
+  causeway plan shop.yaml -o dot | dot -Tsvg > shop.svg
+  git show main:shop.yaml | causeway plan shop.yaml --from -
+  kubectl get causalstore shop -o yaml | causeway plan shop.yaml --from -`,
 		Args: operands(1, "one manifest, or - for standard input"),
 		RunE: func(cmd *cobra.Command, args []string) error {
 			// There is nothing to clean up, so Ctrl-C may end even a read from a terminal.
 			signal.Reset(os.Interrupt, syscall.SIGTERM)
-			store, err := manifest.Load(args[0], cmd.InOrStdin(), name)
+			if cmd.Flags().Changed("from") && (from == "" || from == "-" && args[0] == "-") {
+				return exitError{exitUsage, errors.New("--from takes a manifest, or - for standard input unless FILE is -")}
+			}
+			r, err := planReport(args[0], from, cmd.InOrStdin(), name)
 			if err != nil {
 				return err
 			}
-			layout, err := placement.Place(store.Spec.Request())
-			if err != nil {
-				return err
-			}
-			plan, err := placement.Compute(layout)
-			if err != nil {
-				return err
-			}
-			return format.Write(cmd.OutOrStdout(), store.Name, plan)
+			return format.Write(cmd.OutOrStdout(), r)
 		},
 	}
 	addNameFlag(cmd, &name)
+	cmd.Flags().StringVar(&from, "from", "", "preview the change from the store in the manifest `OLD`")
 	cmd.Flags().VarP(&format, "output", "o", "one of "+placement.Join(report.Formats()))
 	var formats []cobra.Completion
 	for _, f := range report.Formats() {
@@ -51,6 +55,21 @@ FILE is a manifest that holds a CausalStore, or - for standard input.`,
 	}
 	cobra.CheckErr(cmd.RegisterFlagCompletionFunc("output", cobra.FixedCompletions(formats, cobra.ShellCompDirectiveNoFileComp)))
 	return cmd
+}
+
+func planReport(path, from string, stdin io.Reader, name string) (report.Report, error) {
+	store, err := manifest.Load(path, stdin, name)
+	if err != nil {
+		return report.Report{}, err
+	}
+	if from == "" {
+		return report.New(store)
+	}
+	old, err := manifest.LoadWithPlacement(from, stdin, name)
+	if err != nil {
+		return report.Report{}, err
+	}
+	return report.Compare(old, store)
 }
 
 func addNameFlag(cmd *cobra.Command, name *string) {

@@ -205,7 +205,11 @@ func FuzzLoad(f *testing.F) {
 			}
 			return
 		}
-		if _, err := placement.Place(store.Spec.Request()); err != nil {
+		// A selector that matches too few replicas is the planner's to refuse.
+		for i := range store.Spec.Registers {
+			store.Spec.Registers[i].Selector = nil
+		}
+		if _, err := placement.Replan(store.Spec.Request(), placement.Layout{}); err != nil {
 			t.Errorf("the planner refuses a valid store: %v", err)
 		}
 		object, err := asKubectlReads(text)

@@ -23,6 +23,16 @@ const maxSize = 16 << 20
 // of object are skipped, and so is the store's status. If the file holds several stores, name
 // picks one, as "name" or "namespace/name".
 func Load(path string, stdin io.Reader, name string) (*v1alpha1.CausalStore, error) {
+	return load(path, stdin, name, false)
+}
+
+// LoadWithPlacement is Load, but keeps the parts of a status that say where the data is: placement,
+// missingRegisters, the names of the replicas, and the phase of a rebalance.
+func LoadWithPlacement(path string, stdin io.Reader, name string) (*v1alpha1.CausalStore, error) {
+	return load(path, stdin, name, true)
+}
+
+func load(path string, stdin io.Reader, name string, withPlacement bool) (*v1alpha1.CausalStore, error) {
 	label, source := "standard input", stdin
 	if path != "-" {
 		file, err := os.Open(path)
@@ -36,14 +46,14 @@ func Load(path string, stdin io.Reader, name string) (*v1alpha1.CausalStore, err
 	if err != nil {
 		return nil, err
 	}
-	store, problems := read(data, name)
+	store, problems := read(data, name, withPlacement)
 	if problems != nil {
 		return nil, problems.in(label)
 	}
 	return store, nil
 }
 
-func read(data []byte, name string) (*v1alpha1.CausalStore, faults) {
+func read(data []byte, name string, withPlacement bool) (*v1alpha1.CausalStore, faults) {
 	if len(data) > maxSize {
 		return nil, faultf(0, "the manifest is larger than %d MiB: put the CausalStore in a file of its own", maxSize>>20)
 	}
@@ -66,6 +76,9 @@ func read(data []byte, name string) (*v1alpha1.CausalStore, faults) {
 		return nil, problems
 	}
 	store, problems := decodeStore(node)
+	if problems == nil && withPlacement {
+		store.Status, problems = decodePlacement(node)
+	}
 	if problems != nil {
 		return nil, problems
 	}

@@ -119,7 +119,7 @@ func TestRandomRebalanceFieldsGetTheSameVerdict(t *testing.T) {
 // The shortest terms are the most that fit, and so cost the API server's rules the most.
 func TestLabelsSelectorsAndDeletionsCountTowardsTheLimit(t *testing.T) {
 	for name, selector := range map[string]v1alpha1.Selector{
-		"labels": {MatchLabels: v1alpha1.Labels{"a": "bcd", "e": "fg"}},
+		"labels":       {MatchLabels: v1alpha1.Labels{"a": "bcd", "e": "fg"}},
 		"requirements": {MatchExpressions: []v1alpha1.SelectorRequirement{{Key: "abc", Operator: "Exists"}, {Key: "defg", Operator: "Exists"}}},
 	} {
 		t.Run(name, func(t *testing.T) {

@@ -1,6 +1,7 @@
 package manifest_test
 
 import (
+	"bytes"
 	"context"
 	"encoding/json"
 	"os"
@@ -14,6 +15,7 @@ import (
 	"k8s.io/client-go/rest"
 
 	"github.com/causeway-kv/causeway/api/v1alpha1"
+	"github.com/causeway-kv/causeway/internal/manifest"
 	"github.com/causeway-kv/causeway/placement"
 )
 
@@ -40,7 +42,7 @@ func stored(t *testing.T, text string) *v1alpha1.CausalStore {
 }
 
 func TestTheSamplesAreAcceptedAndCanBePlaced(t *testing.T) {
-	for _, name := range []string{"shop", "edge-fleet", "paper"} {
+	for _, name := range []string{"shop", "edge-fleet", "paper", "tenants"} {
 		text, err := os.ReadFile(filepath.Join("../../config/samples", name+".yaml"))
 		if err != nil {
 			t.Fatal(err)
@@ -49,7 +51,7 @@ func TestTheSamplesAreAcceptedAndCanBePlaced(t *testing.T) {
 			t.Fatalf("%s: %v", name, err)
 		}
 		store, _ := load(string(text))
-		if _, err := placement.Place(store.Spec.Request()); err != nil || store.Name != name {
+		if _, err := placement.Replan(store.Spec.Request(), placement.Layout{}); err != nil || store.Name != name {
 			t.Errorf("%s holds store %q, and placing it gives %v", name, store.Name, err)
 		}
 	}
@@ -65,10 +67,10 @@ func TestANewStoreHasNoDefaultButAnUnobservedStatus(t *testing.T) {
 	}
 }
 
-func TestASizeIsStillAcceptedAsGoRewritesIt(t *testing.T) {
+func TestSizesAndTimesAreStillAcceptedAsGoRewritesThem(t *testing.T) {
 	for _, size := range []string{"1.5Gi", "1.1Gi", "1.0000001Gi", "1000.000000001Pi", `"15e8"`, "1048577"} {
 		t.Run(size, func(t *testing.T) {
-			if err := cluster(t).Client.Update(t.Context(), stored(t, with("storage: {size: "+size+"}"))); err != nil {
+			if err := cluster(t).Client.Update(t.Context(), stored(t, with("storage: {size: "+size+"}\n  rebalance: {copyRate: 1.1Mi, bySize: {cooldown: 1.0001h}}"))); err != nil {
 				t.Error(err)
 			}
 		})
@@ -133,6 +135,10 @@ func TestWhatTheClusterPrintsReadsBack(t *testing.T) {
 				t.Fatalf("%v\n%s", err, body)
 			}
 			sameStore(t, store, read)
+			read, err = manifest.LoadWithPlacement("-", bytes.NewReader(body), "")
+			if err != nil || !cmp.Equal(read.Status.Placement, store.Status.Placement) {
+				t.Errorf("the placement reads back as %+v, with error %v", read, err)
+			}
 		}
 	}
 }

@@ -13,8 +13,8 @@ const maxLabelsShown = 4
 
 // writeDot draws the share graph for Graphviz. A client group is one box with a dashed line to each
 // member, which is easier to read than a client edge between every two.
-func writeDot(out *bufio.Writer, store string, plan placement.Plan) {
-	layout := plan.Layout
+func writeDot(out *bufio.Writer, r Report) {
+	store, plan, layout := r.Store, r.Plan, r.Plan.Layout
 	fmt.Fprintf(out, "graph %q {\n", store)
 	for _, replica := range layout.Replicas {
 		graph := plan.Graphs[replica]

@@ -1,4 +1,4 @@
-// Package report owns the forms in which a plan is shown.
+// Package report owns the forms in which a plan, or the change from one plan to the next, is shown.
 package report
 
 import (
@@ -9,6 +9,7 @@ import (
 	"maps"
 	"slices"
 
+	"github.com/causeway-kv/causeway/api/v1alpha1"
 	"github.com/causeway-kv/causeway/placement"
 )
 
@@ -22,8 +23,43 @@ const (
 	Dot   Format = "dot"
 )
 
+// Report is what there is to show about a store.
+type Report struct {
+	Store string
+	// Plan's layout keeps the registers and groups that a loss has left with nobody.
+	Plan placement.Plan
+	// Changes is nil unless the store is compared with an earlier one.
+	Changes *Changes
+}
+
+// New plans a store that has no data yet.
+func New(store *v1alpha1.CausalStore) (Report, error) {
+	plan, err := replan(store, placement.Layout{})
+	return Report{Store: store.Name, Plan: plan}, err
+}
+
+func replan(store *v1alpha1.CausalStore, from placement.Layout) (placement.Plan, error) {
+	layout, err := placement.Replan(store.Spec.Request(), from)
+	if err != nil {
+		return placement.Plan{}, err
+	}
+	return compute(layout)
+}
+
+// compute takes a layout whose lists are in order and may be empty.
+func compute(l placement.Layout) (placement.Plan, error) {
+	held := placement.Layout{Replicas: l.Replicas, Registers: maps.Clone(l.Registers), Groups: maps.Clone(l.Groups)}
+	maps.DeleteFunc(held.Registers, nobody)
+	maps.DeleteFunc(held.Groups, nobody)
+	plan, err := placement.Compute(held)
+	plan.Layout = l
+	return plan, err
+}
+
+func nobody[Name any](_ Name, replicas []placement.Replica) bool { return len(replicas) == 0 }
+
 // A writer need not check its writes: the buffer keeps the first error for Flush.
-var writers = map[Format]func(out *bufio.Writer, store string, plan placement.Plan){
+var writers = map[Format]func(out *bufio.Writer, r Report){
 	Table: writeTable, JSON: writeJSON, Dot: writeDot,
 }
 
@@ -44,15 +80,16 @@ func (f *Format) Set(name string) error {
 	return nil
 }
 
-// Write shows the plan of the named store.
-func (f *Format) Write(out io.Writer, store string, plan placement.Plan) error {
+// Write shows a report.
+func (f *Format) Write(out io.Writer, r Report) error {
 	buffered := bufio.NewWriter(out)
-	writers[*f](buffered, store, plan)
+	writers[*f](buffered, r)
 	return buffered.Flush()
 }
 
 // writeJSON gives each replica one line, and holds only one in memory: a large plan has millions of edges.
-func writeJSON(out *bufio.Writer, store string, plan placement.Plan) {
+func writeJSON(out *bufio.Writer, r Report) {
+	store, plan := r.Store, r.Plan
 	type row struct {
 		Name     placement.Replica      `json:"name"`
 		Edges    [][2]placement.Replica `json:"edges"`
@@ -73,7 +110,11 @@ func writeJSON(out *bufio.Writer, store string, plan placement.Plan) {
 		fmt.Fprintf(out, "%s\n    %s", separator, marshal(row{replica, edges, graph.Counters, graph.Exact}))
 		separator = ","
 	}
-	fmt.Fprint(out, "\n  ]\n}\n")
+	fmt.Fprint(out, "\n  ]")
+	if r.Changes != nil {
+		fmt.Fprintf(out, ",\n  \"changes\": %s", marshal(r.Changes))
+	}
+	fmt.Fprint(out, "\n}\n")
 }
 
 func marshal[T any](value T) []byte {

@@ -40,7 +40,7 @@ func TestFormats(t *testing.T) {
 		if err := format.Set(d.Cmd); err != nil {
 			return err.Error()
 		}
-		if err := format.Write(&out, "example", plan); err != nil {
+		if err := format.Write(&out, Report{Store: "example", Plan: plan}); err != nil {
 			t.Fatal(err)
 		}
 		if format == JSON && !json.Valid([]byte(out.String())) {
@@ -56,7 +56,7 @@ func (closedFile) Write([]byte) (int, error) { return 0, os.ErrClosed }
 
 func TestAFailedWriteIsAnError(t *testing.T) {
 	for _, format := range Formats() {
-		if err := format.Write(closedFile{}, "example", placement.Plan{}); !errors.Is(err, os.ErrClosed) {
+		if err := format.Write(closedFile{}, Report{}); !errors.Is(err, os.ErrClosed) {
 			t.Errorf("%s: got %v", format, err)
 		}
 	}

@@ -14,13 +14,17 @@ import (
 // maxLinksShown keeps a replica to about one line.
 const maxLinksShown = 8
 
-func writeTable(out *bufio.Writer, store string, plan placement.Plan) {
-	layout := plan.Layout
+func writeTable(out *bufio.Writer, r Report) {
+	if r.Changes != nil {
+		writeChanges(out, r.Store, r.Changes)
+		return
+	}
+	store, plan, layout := r.Store, r.Plan, r.Plan.Layout
 	table := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
 	fmt.Fprintf(table, "Store %q\n\nREGISTER\tREPLICAS\n", store)
 	held := map[placement.Replica]int{}
 	for _, register := range slices.Sorted(maps.Keys(layout.Registers)) {
-		fmt.Fprintf(table, "%s\t%s\n", register, placement.Join(layout.Registers[register]))
+		fmt.Fprintf(table, "%s\t%s\n", register, names(layout.Registers[register]))
 		for _, replica := range layout.Registers[register] {
 			held[replica]++
 		}
@@ -29,7 +33,7 @@ func writeTable(out *bufio.Writer, store string, plan placement.Plan) {
 		fmt.Fprint(table, "\nCLIENT GROUP\tREPLICAS\n")
 	}
 	for _, group := range slices.Sorted(maps.Keys(layout.Groups)) {
-		fmt.Fprintf(table, "%s\t%s\n", group, placement.Join(layout.Groups[group]))
+		fmt.Fprintf(table, "%s\t%s\n", group, names(layout.Groups[group]))
 	}
 
 	fmt.Fprint(table, "\nREPLICA\tREGISTERS\tCOUNTERS\tEDGES\tEXACT\tTIMESTAMP GRAPH\n")
@@ -52,6 +56,8 @@ func writeTable(out *bufio.Writer, store string, plan placement.Plan) {
 		fmt.Fprint(out, "\nA replica that is not exact may track more edges than it needs, because the search reached its limit. That is safe.\n")
 	}
 }
+
+func names(replicas []placement.Replica) string { return cmp.Or(placement.Join(replicas), "-") }
 
 // links shows sorted edges, with an edge and its reverse as one.
 func links(edges []placement.Edge) []string {
