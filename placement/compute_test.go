@@ -161,7 +161,6 @@ func TestPlanIgnoresTheOrderOfLists(t *testing.T) {
 func TestComputeNamesWhatIsWrongWithALayout(t *testing.T) {
 	two := []Replica{"eu", "us"}
 	for want, layout := range map[string]Layout{
-		`replicas: no replica is listed`:                                        {},
 		`replicas: replica "eu" is listed twice`:                                {Replicas: []Replica{"eu", "eu"}},
 		`register "x": replica "ue" is not among the store's replicas (eu, us)`: {Replicas: two, Registers: map[Register][]Replica{"x": {"ue"}}},
 		`client group "web": no replica is listed`:                              {Replicas: two, Groups: map[Group][]Replica{"web": nil}},

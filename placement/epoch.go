@@ -19,7 +19,7 @@ type Learner struct {
 	Since    Epoch    `json:"since"`
 }
 
-// Salvage tells a rebuilt replica to put back its writes to some registers from its former disks.
+// Salvage tells a rebuilt replica to put back the writes to some registers from its former disks.
 type Salvage struct {
 	Registers []Register `json:"registers"`
 	Since     Epoch      `json:"since"`
@@ -40,6 +40,9 @@ type EpochPlan struct {
 	// Created has the epoch in which each register was added, unless that was the first. What a former
 	// disk has from before then belongs to a deleted register of the same name.
 	Created map[Register]Epoch `json:"created,omitempty"`
+	// Restored has the epoch in which each register last fell back on an older copy. A former disk from
+	// before then may have any key in a newer version.
+	Restored map[Register]Epoch `json:"restored,omitempty"`
 }
 
 // Includes reports whether the replica is in the epoch's layout.

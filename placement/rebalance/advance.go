@@ -18,6 +18,11 @@ func (s *step) finished() bool {
 		}
 		delete(want.Registers, register)
 	}
+	for _, name := range plan.Layout.Replicas {
+		if len(without(s.record.Members[name].Owed, plan.Missing)) > 0 {
+			return false
+		}
+	}
 	return len(plan.Learners) == 0 && len(plan.Salvage) == 0 && len(plan.Closed) == 0 && plan.Layout.Digest() == want.Digest()
 }
 
@@ -42,7 +47,8 @@ func (s *step) advance() {
 	d := &draft{
 		step: s, last: last, learners: map[placement.Register][]placement.Learner{}, donations: map[placement.Replica]int{},
 		plan: placement.EpochPlan{
-			Epoch: last.Epoch + 1, Salvage: map[placement.Replica]placement.Salvage{}, Created: map[placement.Register]placement.Epoch{},
+			Epoch: last.Epoch + 1, Salvage: map[placement.Replica]placement.Salvage{},
+			Created: map[placement.Register]placement.Epoch{}, Restored: map[placement.Register]placement.Epoch{},
 			Layout: placement.Layout{Registers: map[placement.Register][]placement.Replica{}, Groups: map[placement.Group][]placement.Replica{}},
 		},
 	}
@@ -86,9 +92,11 @@ func (d *draft) carrySalvage() {
 	}
 }
 
-// heirs lists the joining replicas whose former disks may have writes to a register.
+// heirs lists the replicas whose former disks may have writes to a register.
 func (d *draft) heirs(register placement.Register) []placement.Replica {
-	return filter(d.joining, func(name placement.Replica) bool { return slices.Contains(d.record.Members[name].Owed, register) })
+	return filter(slices.Concat(d.last.Layout.Replicas, d.joining), func(name placement.Replica) bool {
+		return slices.Contains(d.record.Members[name].Owed, register)
+	})
 }
 
 func (d *draft) grow(register placement.Register) {
@@ -102,6 +110,9 @@ func (d *draft) grow(register placement.Register) {
 	if created, ok := d.last.Created[register]; ok {
 		d.plan.Created[register] = created
 	}
+	if restored, ok := d.last.Restored[register]; ok {
+		d.plan.Restored[register] = restored
+	}
 	switch missing := slices.Contains(d.last.Missing, register); {
 	case len(had) == 0 && !missing:
 		if servers = filter(target, d.ready); len(servers) > 0 {
@@ -114,8 +125,8 @@ func (d *draft) grow(register placement.Register) {
 	case len(learning) == 0:
 		// Those that abandoned a copy must first delete it, so a restore waits for the epoch after.
 		for _, name := range filter(d.record.Target.Replicas, func(name placement.Replica) bool { return len(had) == 0 && d.canRestore(name, register) }) {
-			learning, heirs = append(learning, d.teach(register, name, name)), union(heirs, []placement.Replica{name})
-			d.eventf(RegisterRestored, "register %q is being restored from a former disk of replica %q: writes that the disk lacks are lost", register, name)
+			learning, d.plan.Restored[register] = append(learning, d.teach(register, name, name)), d.plan.Epoch
+			d.eventf(RegisterRestored, "register %q is being restored from a former disk of replica %q: what that disk lacks, or has damaged, is lost", register, name)
 		}
 		if len(learning) == 0 && missing {
 			d.plan.Missing = append(d.plan.Missing, register)
@@ -127,7 +138,7 @@ func (d *draft) grow(register placement.Register) {
 	holders := servers
 	for _, learner := range learning {
 		holders, d.plan.Learners = append(holders, learner.Replica), append(d.plan.Learners, learner)
-		if slices.Contains(heirs, learner.Replica) {
+		if learner.Since == d.plan.Epoch && slices.Contains(heirs, learner.Replica) {
 			d.plan.Salvage[learner.Replica] = placement.Salvage{
 				Registers: union(d.plan.Salvage[learner.Replica].Registers, []placement.Register{register}), Since: d.plan.Epoch,
 			}
@@ -147,8 +158,10 @@ func (d *draft) sort(register placement.Register, target []placement.Replica) (s
 			continue
 		}
 		servers = without(servers, []placement.Replica{learner.Replica})
-		wanted := slices.Contains(target, learner.Replica) || learner.Donor == learner.Replica ||
-			slices.Contains(d.plan.Salvage[learner.Replica].Registers, register)
+		wanted := slices.Contains(target, learner.Replica) || slices.Contains(d.record.Members[learner.Replica].Owed, register)
+		if copied.Failed {
+			d.distrust(learner)
+		}
 		if wanted && !copied.Failed && slices.Contains(had, learner.Donor) {
 			learning = append(learning, learner)
 			d.donations[learner.Donor]++
@@ -158,6 +171,17 @@ func (d *draft) sort(register placement.Register, target []placement.Replica) (s
 		}
 	}
 	return servers, learning
+}
+
+// distrust keeps a restore that has failed from being tried for ever.
+func (d *draft) distrust(learner placement.Learner) {
+	member := d.record.Members[learner.Replica]
+	report, _ := d.report(learner.Replica)
+	member.Former = slices.Clone(member.Former)
+	for i, disk := range member.Former {
+		member.Former[i].Genuine = disk.Genuine && !slices.Contains(report.Heirlooms[disk.Incarnation], learner.Register)
+	}
+	d.record.Members[learner.Replica] = member
 }
 
 func (d *draft) teach(register placement.Register, name, donor placement.Replica) placement.Learner {
@@ -192,9 +216,15 @@ func (d *draft) remove(register placement.Register) bool {
 	return false
 }
 
+// shrink leaves a finished learner that is not wanted for one more epoch, as a plain holder. Only as
+// that can it be given the register back, should the others be lost before it has deleted its copy.
 func (d *draft) shrink() {
 	for register, holders := range d.plan.Layout.Registers {
-		if target := d.record.Target.Registers[register]; len(target) > 0 && len(without(target, holders)) == 0 {
+		target := d.record.Target.Registers[register]
+		unwanted := slices.ContainsFunc(d.learners[register], func(l placement.Learner) bool {
+			return slices.Contains(holders, l.Replica) && !slices.Contains(target, l.Replica)
+		})
+		if len(target) > 0 && len(without(target, holders)) == 0 && !unwanted {
 			d.plan.Layout.Registers[register] = target
 		}
 	}
@@ -228,27 +258,19 @@ func (d *draft) fillReplicasAndGroups(busy bool) {
 	d.urgent = d.urgent || !maps.EqualFunc(layout.Groups, d.last.Layout.Groups, slices.Equal)
 }
 
-// settleDebts moves what members owe into the plan's Salvage. Only a missing register stays owed,
-// in case the disk that has it turns up.
+// settleDebts strikes off the registers that a member serves again with its salvage done, and those that
+// have been removed. A missing one stays owed, in case the disk that has it turns up.
 func (d *draft) settleDebts() {
 	for name, member := range d.record.Members {
+		_, salvaging := d.plan.Salvage[name]
 		member.Owed = filter(member.Owed, func(register placement.Register) bool {
 			_, exists := d.plan.Layout.Registers[register]
-			return slices.Contains(d.plan.Missing, register) || exists && !d.plan.Layout.Holds(name, register) && (!d.plan.Includes(name) || d.restoring(register))
+			_, learning := d.plan.Learner(name, register)
+			serves := d.plan.Layout.Holds(name, register) && !learning
+			return slices.Contains(d.plan.Missing, register) || exists && (!serves || salvaging)
 		})
-		if _, salvaging := d.plan.Salvage[name]; len(member.Owed) == 0 && !salvaging && !member.Out {
-			member.Former = nil
-		}
 		d.record.Members[name] = member
 	}
-}
-
-// restoring reports whether a register has only holders that are bringing it back from their disks.
-func (d *draft) restoring(register placement.Register) bool {
-	return !slices.ContainsFunc(d.plan.Layout.Registers[register], func(name placement.Replica) bool {
-		_, learning := d.plan.Learner(name, register)
-		return !learning
-	})
 }
 
 // explain says why no epoch is due.

@@ -7,13 +7,23 @@ import (
 	"github.com/causeway-kv/causeway/placement"
 )
 
-// pin records the disk that each new tenure is first seen on.
+// pin records the disk that each new tenure is first seen on, and forgets former disks that are gone.
 func (s *step) pin() {
 	for name, member := range s.record.Members {
-		if report, ok := s.report(name); ok && member.Incarnation == 0 && report.Fence == "" {
-			member.Incarnation = report.Incarnation
-			s.record.Members[name] = member
+		report, ok := s.report(name)
+		if !ok || report.Fence != "" {
+			continue
 		}
+		if member.Incarnation == 0 {
+			member.Incarnation = report.Incarnation
+		}
+		if s.record.Rebuilt(name) && report.Incarnation == member.Incarnation {
+			member.Former = filter(member.Former, func(disk FormerDisk) bool {
+				_, there := report.Heirlooms[disk.Incarnation]
+				return there
+			})
+		}
+		s.record.Members[name] = member
 	}
 }
 
@@ -76,10 +86,12 @@ func (s *step) evict() {
 func (s *step) planWithout(lost []placement.Replica) placement.EpochPlan {
 	last := s.record.Newest()
 	plan := placement.EpochPlan{
-		Epoch: last.Epoch + 1, Lost: lost, Closed: last.Closed, Missing: last.Missing, Salvage: maps.Clone(last.Salvage), Created: last.Created,
+		Epoch: last.Epoch + 1, Lost: lost, Closed: last.Closed, Missing: last.Missing, Salvage: maps.Clone(last.Salvage),
+		Created: last.Created, Restored: map[placement.Register]placement.Epoch{},
 		Learners: filter(last.Learners, func(l placement.Learner) bool { return !slices.Contains(lost, l.Replica) }),
 		Layout:   placement.Layout{Replicas: without(last.Layout.Replicas, lost), Registers: map[placement.Register][]placement.Replica{}, Groups: map[placement.Group][]placement.Replica{}},
 	}
+	maps.Copy(plan.Restored, last.Restored)
 	for _, name := range lost {
 		delete(plan.Salvage, name)
 	}
@@ -92,6 +104,7 @@ func (s *step) planWithout(lost []placement.Replica) placement.EpochPlan {
 			holders = s.formerServers(register)
 			plan.Layout.Replicas = append(plan.Layout.Replicas, holders...)
 			if len(holders) > 0 {
+				plan.Restored[register] = plan.Epoch
 				s.eventf(RegisterRestored, "register %q goes back to %s, which was about to delete it: writes since then may be lost", register, placement.Join(holders))
 			}
 		}

@@ -21,8 +21,8 @@ type Revision uint64
 // FormerDisk is a data folder that a replica had in an earlier tenure.
 type FormerDisk struct {
 	Incarnation placement.Incarnation `json:"incarnation"`
-	// Genuine means that it had the replica's data, as opposed to being an empty stand-in that may
-	// have taken writes before it was found out.
+	// Genuine means that a register can be restored from it. An empty stand-in, which may have taken
+	// writes before it was found out, is not; nor is a disk from which a restore has failed.
 	Genuine bool `json:"genuine,omitempty"`
 }
 
@@ -36,7 +36,8 @@ type Member struct {
 	Floor uint64 `json:"floor,omitempty"`
 	// Out means that the tenure ended in a loss, and the next has not begun.
 	Out bool `json:"out,omitempty"`
-	// Owed lists the registers of which Former may have writes that no other replica does.
+	// Owed lists the registers of which Former may have writes, or a whole copy, that no other replica
+	// does. Each stays until this tenure serves it.
 	Owed   []placement.Register `json:"owed,omitempty"`
 	Former []FormerDisk         `json:"former,omitempty"`
 }
@@ -166,6 +167,13 @@ func (r Record) Running() []placement.Replica {
 	return slices.DeleteFunc(slices.Sorted(maps.Keys(r.Members)), func(name placement.Replica) bool {
 		return slices.Contains(r.Settings.Lost, name)
 	})
+}
+
+// Rebuilt reports whether a replica may delete its former disks: all that they held is back in the
+// store, and the replica serves it again.
+func (r Record) Rebuilt(name placement.Replica) bool {
+	member := r.Members[name]
+	return !member.Out && len(member.Owed) == 0
 }
 
 // planned reports whether any open epoch includes a replica.

@@ -16,7 +16,7 @@ func (s *step) accept(wish Wish) {
 	if digest == s.record.Request {
 		return
 	}
-	target, err := placement.Replan(request, s.start())
+	target, err := s.replan(request)
 	if err != nil {
 		s.progress.Stalled = &Event{PlacementImpossible, err.Error()}
 		return
@@ -29,6 +29,17 @@ func (s *step) accept(wish Wish) {
 	s.record.Target, s.record.Request = target, digest
 }
 
+// replan keeps the target if the edit has no bearing on it, so that a change under way is finished.
+func (s *step) replan(request placement.Request) (placement.Layout, error) {
+	target, err := placement.Replan(request, tidy(s.record.Target))
+	for register, holders := range target.Registers {
+		if before, existed := s.record.Target.Registers[register]; existed && !slices.Equal(union(before), union(holders)) {
+			return placement.Replan(request, s.start())
+		}
+	}
+	return target, err
+}
+
 // start is the layout to move little from. In the middle of a change that is where the data is,
 // with the learners, so that a revert can go back to what has not been given up yet.
 func (s *step) start() placement.Layout {
@@ -38,7 +49,7 @@ func (s *step) start() placement.Layout {
 	}
 	from := placement.Layout{Replicas: union(plan.Layout.Replicas, s.record.Target.Replicas), Registers: plan.Servers()}
 	for name, member := range s.record.Members {
-		for _, register := range union(member.Owed, plan.Salvage[name].Registers) {
+		for _, register := range member.Owed {
 			if slices.Contains(s.record.Target.Registers[register], name) {
 				from.Registers[register] = union(from.Registers[register], []placement.Replica{name})
 			}

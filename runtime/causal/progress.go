@@ -62,7 +62,8 @@ func (p *Progress) Backlog(s State, link Link) uint64 {
 	return written - min(written, p.acknowledged[link].Count)
 }
 
-// Copies counts the disks, ours included, that have one of our writes to a register.
+// Copies counts the disks, ours included, that have one of our writes to a register. A learner's does
+// not count, since it deletes what it has if its donor is lost.
 func (p *Progress) Copies(s State, register placement.Register, write Receipt) int {
 	timestamp, open := s.At(write.Epoch)
 	if write.Epoch < s.Settled() {
@@ -72,7 +73,7 @@ func (p *Progress) Copies(s State, register placement.Register, write Receipt) i
 		return 0
 	}
 	copies := 1
-	for name := range timestamp.topology.registers[register].holders {
+	for _, name := range timestamp.topology.Servers(register) {
 		if p.acknowledged[Link{write.Epoch, name}].Clock >= write.Version.Clock && timestamp.Linked(name) {
 			copies++
 		}

@@ -75,6 +75,25 @@ func dataFile(t *testing.T, store *nodetest.Store, name placement.Replica, file 
 	return paths[0]
 }
 
+// rot stops a replica and flips a bit of "the-value" in one of its files.
+func rot(t *testing.T, store *nodetest.Store, name placement.Replica, file string) {
+	t.Helper()
+	edit(t, store, name, file, func(data []byte) []byte { return bytes.ReplaceAll(data, []byte("the-value"), []byte("the-valud")) })
+}
+
+func edit(t *testing.T, store *nodetest.Store, name placement.Replica, file string, change func([]byte) []byte) {
+	t.Helper()
+	store.Stop(name)
+	path := dataFile(t, store, name, file)
+	data, err := os.ReadFile(path)
+	if err == nil {
+		err = os.WriteFile(path, change(data), 0o600)
+	}
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
 func isolate(store *nodetest.Store, name placement.Replica) {
 	for _, other := range store.Layout.Replicas {
 		store.Cut(name, other)
@@ -106,6 +125,7 @@ func TestOlderDiskCannotReuseACounter(t *testing.T) {
 			store.Settle()
 
 			isolate(store, "eu")
+			restartPeers(store, "eu")
 			swapDisk(t, store, "eu", older)
 			for i := range rewrites {
 				put(t, store, "eu", fmt.Sprint("orders/", i+1), "reused")
@@ -118,22 +138,43 @@ func TestOlderDiskCannotReuseACounter(t *testing.T) {
 	}
 }
 
-func TestOlderDiskThatOnlyMissedUpdates(t *testing.T) {
-	t.Run("catches up from the log", func(t *testing.T) {
+// restartPeers makes a replica's peers forget how far its log had come.
+func restartPeers(store *nodetest.Store, name placement.Replica) {
+	store.Stop(name)
+	for _, other := range store.Layout.Replicas {
+		if other != name {
+			store.Restart(other)
+		}
+	}
+}
+
+func TestOlderDiskThatLacksNothingOfItsOwnOnALink(t *testing.T) {
+	t.Run("is fenced by a peer that knew its log", func(t *testing.T) {
+		store := startShop(t)
+		older := snapshot(t, store, "eu")
+		store.Settle()
+		put(t, store, "eu", "gdpr/only-copy", "forgotten")
+		put(t, store, "us", "orders/1?copies=2&timeout=1m", "its acknowledgement says how long the log is")
+		swapDisk(t, store, "eu", older)
+		awaitFence(t, store, "eu", "last heard from it")
+	})
+	t.Run("otherwise catches up from the log", func(t *testing.T) {
 		store := startShop(t)
 		older := snapshot(t, store, "eu")
 		put(t, store, "us", "orders/1", "sent twice")
 		store.Settle()
+		restartPeers(store, "eu")
 		swapDisk(t, store, "eu", older)
 		eventually(t, store, "eu", "orders/1", "sent twice")
 	})
-	t.Run("is fenced if the log has dropped them", func(t *testing.T) {
+	t.Run("or is fenced if the log has dropped what it needs", func(t *testing.T) {
 		store := nodetest.Start(t, nodetest.Options{Layout: nodetest.Shop(), Tuning: eager})
 		store.Settle()
 		older := snapshot(t, store, "eu")
 		put(t, store, "us", "orders/1", "dropped")
 		put(t, store, "us", "orders/2", "kept")
 		awaitTruncation(t, store, "us")
+		restartPeers(store, "eu")
 		swapDisk(t, store, "eu", older)
 		awaitFence(t, store, "eu", `older than updates of replica "us"`)
 	})
@@ -171,15 +212,7 @@ func TestDiskOfANamesakeStoreFencesNobodyAndGetsNothing(t *testing.T) {
 func TestDamagedValueFencesTheReplica(t *testing.T) {
 	store := startShop(t)
 	put(t, store, "eu", "catalog/1", "the-value")
-	store.Stop("eu")
-	path := dataFile(t, store, "eu", "state.db")
-	data, err := os.ReadFile(path)
-	if err != nil {
-		t.Fatal(err)
-	}
-	if err := os.WriteFile(path, bytes.ReplaceAll(data, []byte("the-value"), []byte("the-valud")), 0o600); err != nil {
-		t.Fatal(err)
-	}
+	rot(t, store, "eu", "state.db")
 	store.Restart("eu")
 	newCaller(t, store, "").refused(http.MethodGet, "eu", "/v1/kv/catalog/1", http.StatusServiceUnavailable, kv.Unavailable, "checksum")
 	awaitFence(t, store, "eu", "checksum")

@@ -1,13 +1,9 @@
 package node_test
 
 import (
-	"bytes"
-	"cmp"
 	"errors"
 	"fmt"
 	"net/http"
-	"os"
-	"path/filepath"
 	"slices"
 	"strings"
 	"testing"
@@ -123,123 +119,6 @@ func TestDrainHoldsUpOnlyWhatDependsOnTheOldEpoch(t *testing.T) {
 	store.Heal()
 	early.expect("us", "orders/1", "old epoch")
 	local.expect("eu", "orders/1", "old epoch")
-}
-
-func TestLostReplicasUpdatesAreForwardedAndItsOwnPutBack(t *testing.T) {
-	store := startManagedShop(t)
-	store.Cut("eu", "ap")
-	put(t, store, "eu", "catalog/reached-us", "v")
-	store.Settle()
-	store.Cut("eu", "us")
-	put(t, store, "eu", "catalog/reached-nobody", "v")
-	put(t, store, "eu", "catalog/overwritten", "earlier")
-	put(t, store, "eu", "gdpr/only-copy", "v")
-	store.Stop("eu")
-	put(t, store, "us", "carts/effect", "v")
-	put(t, store, "us", "catalog/overwritten", "later")
-	if progress := store.Rebalance(); store.Record.Active != 1 {
-		t.Fatalf("silence led to %+v", progress)
-	}
-
-	store.Wish.Settings.Lost = []placement.Replica{"eu"}
-	if missing := store.Rebalance().Missing; !slices.Equal(missing, []placement.Register{"gdpr"}) {
-		t.Errorf("missing = %v", missing)
-	}
-	expect(t, store, "ap", "catalog/reached-us", "v")
-	expect(t, store, "ap", "carts/effect", "v")
-	expect(t, store, "ap", "catalog/reached-nobody", absent)
-	newCaller(t, store, "all").refused(http.MethodGet, "us", "/v1/kv/gdpr/only-copy", 503, kv.RegisterLost, "every copy")
-
-	store.Wish.Settings.Lost = nil
-	store.Heal()
-	store.Restart("eu")
-	store.Rebalance()
-	for _, at := range store.Layout.Replicas {
-		expect(t, store, at, "catalog/reached-nobody", "v")
-		expect(t, store, at, "catalog/overwritten", "later")
-	}
-	expect(t, store, "eu", "gdpr/only-copy", "v")
-	dataFile(t, store, "eu", "log.db") // The former folder has gone.
-}
-
-func TestReplicaOnAWrongDiskIsRebuilt(t *testing.T) {
-	for name, c := range map[string]struct {
-		harm func(t *testing.T, store *nodetest.Store, older string)
-		// only is what becomes of the register that only eu holds, and late of a write after the harm.
-		only, late string
-	}{
-		"empty": {harm: func(t *testing.T, store *nodetest.Store, _ string) { swapDisk(t, store, "eu", t.TempDir()) }},
-		"another replica's": {harm: func(t *testing.T, store *nodetest.Store, _ string) {
-			swapDisk(t, store, "eu", snapshot(t, store, "us"))
-		}},
-		"a namesake store's": {harm: func(t *testing.T, store *nodetest.Store, _ string) {
-			namesake := startManagedShop(t)
-			put(t, namesake, "eu", "orders/late", "stray")
-			want(namesake, map[placement.Register][]placement.Replica{"new": {"eu"}})
-			namesake.Rebalance()
-			swapDisk(t, store, "eu", snapshot(t, namesake, "eu"))
-		}},
-		"damaged": {harm: func(t *testing.T, store *nodetest.Store, _ string) {
-			store.Stop("eu")
-			if err := os.WriteFile(dataFile(t, store, "eu", "state.db"), bytes.Repeat([]byte{1}, 1<<16), 0o600); err != nil {
-				t.Fatal(err)
-			}
-			store.Restart("eu")
-			if kept, _ := filepath.Glob(filepath.Join(store.DataDir("eu"), "*.damaged-*", "log.db")); len(kept) != 1 {
-				t.Errorf("the files were not set aside: %v", kept)
-			}
-		}},
-		"older": {only: "v", late: "v", harm: func(t *testing.T, store *nodetest.Store, older string) {
-			isolate(store, "eu")
-			swapDisk(t, store, "eu", older)
-			put(t, store, "eu", "orders/late", "v")
-			store.Heal()
-			awaitFence(t, store, "eu", "older")
-		}},
-	} {
-		t.Run(name, func(t *testing.T) {
-			store := startManagedShop(t)
-			session := newCaller(t, store, "web")
-			session.put("eu", "gdpr/1", "v")
-			session.put("eu", "orders/deleted", "v")
-			older := snapshot(t, store, "eu")
-			session.put("eu", "orders/kept", "v")
-			session.delete("us", "orders/deleted")
-			store.Settle()
-
-			c.harm(t, store, older)
-			progress := store.Rebalance()
-			if err := store.Node("eu").Ready(); err != nil {
-				t.Fatal(err)
-			}
-			for _, at := range []placement.Replica{"eu", "us"} {
-				session.expect(at, "orders/kept", "v")
-				session.expect(at, "orders/deleted", absent)
-				session.expect(at, "orders/late", cmp.Or(c.late, absent))
-			}
-			if slices.Contains(progress.Missing, "gdpr") != (c.only == "") {
-				t.Fatalf("missing = %v", progress.Missing)
-			}
-			if c.only != "" {
-				session.expect("eu", "gdpr/1", c.only)
-			} else {
-				session.refused(http.MethodGet, "eu", "/v1/kv/gdpr/1", 503, kv.RegisterLost, "every copy")
-			}
-		})
-	}
-}
-
-func TestMissingRegisterReturnsWithItsVolume(t *testing.T) {
-	store := startManagedShop(t)
-	put(t, store, "eu", "gdpr/1", "v")
-	right := snapshot(t, store, "eu")
-	swapDisk(t, store, "eu", t.TempDir())
-	store.Rebalance()
-	swapDisk(t, store, "eu", right)
-	if missing := store.Rebalance().Missing; len(missing) > 0 {
-		t.Fatalf("missing = %v", missing)
-	}
-	expect(t, store, "eu", "gdpr/1", "v")
 }
 
 func TestRegisterThatOnlyLookedEmptyIsNotRemoved(t *testing.T) {

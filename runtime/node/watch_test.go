@@ -135,6 +135,7 @@ func TestSlowOrLateWatcherIsToldAndSkipsNothing(t *testing.T) {
 
 func TestCursorFromADiskThatWentBackExpires(t *testing.T) {
 	store := startShop(t)
+	isolate(store, "eu")
 	older := snapshot(t, store, "eu")
 	put(t, store, "eu", "gdpr/1", "forgotten")
 	cursor := decode[page](t, newCaller(t, store, "").do(http.MethodGet, "eu", "/v1/keys/gdpr", "")).Cursor

@@ -27,11 +27,15 @@ func (l *Links) hello(to placement.Replica, epoch placement.Epoch) *peerpb.Hello
 	config, ours := l.replica.Config(), l.replica.Identity()
 	plan, _ := config.Record.Plan(epoch)
 	theirs := config.Record.Members[to]
+	known := l.knownBy(to, theirs)
+	l.mu.Lock()
+	reached := l.reached[known]
+	l.mu.Unlock()
 	return &peerpb.Hello{
 		OldestVersion: oldestVersion, NewestVersion: newestVersion,
 		Store: string(config.Store), Epoch: uint64(epoch), LayoutDigest: string(plan.Layout.Digest()),
 		From: string(l.self), FromTenure: uint64(ours.Tenure), FromIncarnation: uint64(ours.Incarnation),
-		To: string(to), ToTenure: uint64(theirs.Tenure), ToIncarnation: uint64(l.knownBy(to, theirs)),
+		To: string(to), ToTenure: uint64(theirs.Tenure), ToIncarnation: uint64(known), ToLogIndex: reached,
 	}
 }
 
@@ -107,6 +111,8 @@ func (l *Links) judgeDisks(from placement.Replica, member rebalance.Member, hell
 		return refusal{fmt.Sprintf("replica %q has heard that the store goes on without it", l.self), rebalance.Evicted}
 	case weDiffer:
 		l.replica.Fence(rebalance.Replaced, errors.New(replaced(from)))
+	case hello.GetToLogIndex() > uint64(l.replica.Point().Index):
+		l.replica.Fence(rebalance.Older, fmt.Errorf("its disk is older than it was when replica %q last heard from it", from))
 	}
 	return nil
 }

@@ -65,6 +65,8 @@ type Links struct {
 	mu        sync.Mutex
 	jobs      map[task]*job
 	receivers map[causal.Link]*receiver
+	// reached has the last log index that each neighbour's disk has told of.
+	reached map[placement.Incarnation]uint64
 }
 
 // New prepares the links. Nothing is dialled before Configure.
@@ -73,6 +75,7 @@ func New(r *replica.Replica, transport Transport, logger *slog.Logger) *Links {
 		self: r.Config().Replica, replica: r, transport: transport, logger: logger,
 		giving: rate.NewLimiter(rebalance.DefaultCopyRate, chunkLimit), taking: rate.NewLimiter(rebalance.DefaultCopyRate, chunkLimit),
 		copying: make(chan struct{}, copiesAtOnce), jobs: map[task]*job{}, receivers: map[causal.Link]*receiver{},
+		reached: map[placement.Incarnation]uint64{},
 	}
 	l.open, l.close = context.WithCancelCause(r.Sound())
 	go func() {
@@ -118,9 +121,6 @@ func (l *Links) tasks() (tasks []task) {
 	}
 	for _, source := range state.Sources() {
 		tasks = append(tasks, task{peer: source.Holder, source: source})
-	}
-	if l.replica.Salvaging() {
-		return tasks
 	}
 	for _, learner := range state.Topology().Plan().Learners {
 		if learner.Donor != l.self && state.Learning(learner) && state.Settled() >= learner.Since {

@@ -58,7 +58,7 @@ func (l *Links) Link(stream peerpb.PeerService_LinkServer) error {
 		return err
 	}
 	err = l.receive(ctx, end, stream, first.GetHello())
-	return stream.Send(&peerpb.LinkResponse{Kind: &peerpb.LinkResponse_Refusal{Refusal: encodeRefusal(err)}})
+	return stream.Send(&peerpb.LinkResponse{Kind: &peerpb.LinkResponse_Refusal{Refusal: encodeRefusal(err)}, LogIndex: uint64(l.replica.Point().Index)})
 }
 
 // receive returns why the link ended.
@@ -111,7 +111,8 @@ func (l *Links) acknowledge(ctx context.Context, stream peerpb.PeerService_LinkS
 		}
 		if applied := timestamp.Applied(link.Peer); due || applied != acknowledged {
 			acknowledged, due = applied, false
-			if err := stream.Send(&peerpb.LinkResponse{Kind: &peerpb.LinkResponse_Acknowledged{Acknowledged: encodePosition(applied)}}); err != nil {
+			response := &peerpb.LinkResponse{Kind: &peerpb.LinkResponse_Acknowledged{Acknowledged: encodePosition(applied)}, LogIndex: uint64(point.Index)}
+			if err := stream.Send(response); err != nil {
 				return err
 			}
 		}

@@ -37,7 +37,7 @@ func (l *Links) send(ctx context.Context, j *job, client peerpb.PeerServiceClien
 	listening := make(chan struct{})
 	go func() {
 		defer close(listening)
-		end(l.listen(stream, p, watchdog))
+		end(l.listen(stream, placement.Incarnation(welcome.GetIncarnation()), p, watchdog))
 	}()
 	err = p.run(ctx)
 	end(err)
@@ -65,12 +65,15 @@ func (l *Links) greet(ctx context.Context, link causal.Link, stream peerpb.PeerS
 	})
 }
 
-func (l *Links) listen(stream peerpb.PeerService_LinkClient, p *pump, watchdog *time.Timer) error {
+func (l *Links) listen(stream peerpb.PeerService_LinkClient, disk placement.Incarnation, p *pump, watchdog *time.Timer) error {
 	for {
 		response, err := stream.Recv()
 		if err != nil {
 			return err
 		}
+		l.mu.Lock()
+		l.reached[disk] = max(l.reached[disk], response.GetLogIndex())
+		l.mu.Unlock()
 		if refusal := response.GetRefusal(); refusal != nil {
 			return l.refused(refusal)
 		}

@@ -87,6 +87,8 @@ func (r *Replica) Checkpoint(ctx context.Context) error {
 		}
 		select {
 		case <-poll.C:
+		case <-r.serving.Done():
+			return r.unavailable()
 		case <-ctx.Done():
 			return canceled(ctx)
 		}

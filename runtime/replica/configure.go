@@ -81,6 +81,7 @@ func (r *Replica) Configure(ctx context.Context, config admin.Config) error {
 		return r.core.Switch(record.Active)
 	})
 	r.progress.forget(settled)
+	r.reshape()
 	return err
 }
 

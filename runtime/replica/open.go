@@ -43,7 +43,6 @@ func topologies(config admin.Config) (all []*causal.Topology, _ error) {
 	return all, nil
 }
 
-// recoverFolder needs no config but the folder's own, so it serves for former tenures too.
 func recoverFolder(volume *storage.Volume, tenure placement.Tenure) (_ *recovered, err error) {
 	folder, err := volume.Open(tenure)
 	if err != nil {
@@ -120,8 +119,10 @@ func Open(volume *storage.Volume, config admin.Config, tuning Tuning, logger *sl
 		return nil, err
 	}
 
-	r := newReplica(volume, f, tuning.withDefaults(), logger)
-	r.formers = r.findFormers(slices.DeleteFunc(tenures, func(t placement.Tenure) bool { return t == tenure }))
+	r := newReplica(f, tuning.withDefaults(), logger)
+	if r.formers, err = findFormers(volume, tenure); err != nil {
+		return nil, errors.Join(err, f.Close())
+	}
 	logger.Info("opened the data folder", "tenure", tenure, "checkpoint", f.checkpoint.Index, "last", r.Point().Index)
 	if damage != nil {
 		r.Fence(rebalance.Damaged, damage)
@@ -130,9 +131,9 @@ func Open(volume *storage.Volume, config admin.Config, tuning Tuning, logger *sl
 	return r, nil
 }
 
-func newReplica(volume *storage.Volume, f *recovered, tuning Tuning, logger *slog.Logger) *Replica {
+func newReplica(f *recovered, tuning Tuning, logger *slog.Logger) *Replica {
 	r := &Replica{
-		self: f.Config.Replica, volume: volume, folder: f.Folder, tuning: tuning, logger: logger,
+		self: f.Config.Replica, folder: f.Folder, tuning: tuning, logger: logger,
 		core: f.core, open: newCommit(), wake: make(chan struct{}, 1), progress: newProgress(),
 		// If the disk has gone back, and the wall clock is behind, counting on from the disk's clock
 		// would give new writes the very versions of forgotten ones.

@@ -50,7 +50,6 @@ func (t Tuning) withDefaults() Tuning {
 // Replica is one tenure of a replica. It is safe for concurrent use.
 type Replica struct {
 	self    placement.Replica
-	volume  *storage.Volume
 	folder  *storage.Folder
 	formers *formers
 	tuning  Tuning
@@ -89,8 +88,8 @@ func (r *Replica) rulesAt(point *storage.Point) access.Rules {
 	return access.Rules{Self: r.self, State: point.Causal, ReadOnly: r.config.Load().Record.Settings.ReadOnlyGroups}
 }
 
-// Reshaped is closed at the next change to what the replica needs of its peers: an epoch prepared,
-// begun, drained or settled, or a salvage finished.
+// Reshaped is closed at the next change to what the replica has to do: a new config, or an
+// epoch begun or drained.
 func (r *Replica) Reshaped() <-chan struct{} {
 	r.mu.Lock()
 	defer r.mu.Unlock()
@@ -113,6 +112,7 @@ func (r *Replica) reshape() {
 //
 // If the disk fails it returns that error without another write. After a failed fsync the kernel
 // may have dropped the dirty pages, so only a restart from the files knows what is really there.
+// Damage is no such failure, since a restart would only meet it again: the replica is fenced instead.
 func (r *Replica) Run(ctx context.Context) error {
 	group, failed := errgroup.WithContext(context.Background())
 	looping, stop := context.WithCancel(failed)
@@ -121,10 +121,11 @@ func (r *Replica) Run(ctx context.Context) error {
 	group.Go(func() error { return r.loop(looping) })
 	group.Go(func() error { return r.keeper.truncate(looping) })
 	var salvaging sync.WaitGroup
-	salvaging.Go(func() { r.salvageWhenTold(looping) })
+	salvaging.Go(func() { r.tendFormers(looping) })
 	err := group.Wait()
 	salvaging.Wait()
 
+	r.fenceForDamage(err)
 	r.Retire()
 	r.mu.Lock()
 	r.stopped = true
@@ -136,6 +137,9 @@ func (r *Replica) Run(ctx context.Context) error {
 	}
 	if err = errors.Join(err, r.keeper.settle()); err == nil {
 		err = r.keeper.checkpoint()
+	}
+	if r.fenceForDamage(err) {
+		err = nil
 	}
 	return errors.Join(err, r.folder.Close())
 }
@@ -160,11 +164,17 @@ func (r *Replica) Sound() context.Context { return r.sound }
 // unavailable says why the replica refuses requests, or is nil.
 func (r *Replica) unavailable() error { return context.Cause(r.serving) }
 
-// failedRead fences the replica if it has met damage, so that nothing more is served from that disk.
-func (r *Replica) failedRead(err error) error {
-	if errors.Is(err, storage.ErrDamaged) {
+// fenceForDamage reports whether err is damage, and if so sees that nothing more is served from the disk.
+func (r *Replica) fenceForDamage(err error) bool {
+	damaged := errors.Is(err, storage.ErrDamaged)
+	if damaged {
 		r.Fence(rebalance.Damaged, err)
 	}
+	return damaged
+}
+
+func (r *Replica) failedRead(err error) error {
+	r.fenceForDamage(err)
 	return cmp.Or(r.unavailable(), error(kv.AsError(err)))
 }
 

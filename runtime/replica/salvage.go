@@ -3,198 +3,143 @@ package replica
 import (
 	"context"
 	"errors"
-	"maps"
-	"slices"
-	"sync"
+	"time"
 
 	"github.com/causeway-kv/causeway/placement"
-	"github.com/causeway-kv/causeway/placement/rebalance"
 	"github.com/causeway-kv/causeway/runtime/causal"
 	"github.com/causeway-kv/causeway/runtime/kv"
 	"github.com/causeway-kv/causeway/runtime/storage"
 )
 
-// salvageStep bounds what one commit puts back.
-const salvageStep = 256 << 10
+const (
+	// salvageStep bounds what one commit puts back.
+	salvageStep  = 256 << 10
+	salvageRetry = 5 * time.Second
+)
 
-type former struct {
-	tenure placement.Tenure
-	served []placement.Register
-}
-
-// formers is the folders of earlier tenures that are still on the volume.
-type formers struct {
-	mu    sync.Mutex
-	disks map[placement.Incarnation]former
-	// done is the Since of the last salvage. A restart forgets it, and finds nothing left to do.
-	done placement.Epoch
-	// failed has the restores that it could not make.
-	failed map[placement.Learner]bool
-}
-
-func (r *Replica) findFormers(tenures []placement.Tenure) *formers {
-	found := &formers{disks: map[placement.Incarnation]former{}}
-	for _, tenure := range tenures {
-		f, err := recoverFolder(r.volume, tenure)
-		if err != nil {
-			r.logger.Warn("leaving alone a former folder that cannot be read", "problem", err)
-			continue
-		}
-		state := f.core.State()
-		served := slices.Sorted(maps.Keys(state.Topology().Plan().Layout.Registers))
-		found.disks[f.Incarnation] = former{tenure, slices.DeleteFunc(served, func(register placement.Register) bool { return !state.Serves(register) })}
-		_ = f.Close()
-	}
-	return found
-}
-
-func (f *formers) report(report *rebalance.Report, state causal.State) {
-	f.mu.Lock()
-	defer f.mu.Unlock()
-	report.Salvaged, report.Heirlooms = f.done, map[placement.Incarnation][]placement.Register{}
-	for incarnation, disk := range f.disks {
-		report.Heirlooms[incarnation] = disk.served
-	}
-	for learner, failed := range f.failed {
-		if failed && state.Learning(learner) {
-			report.Copies[learner.Register] = rebalance.Copy{Since: learner.Since, Failed: true}
-		}
-	}
-}
-
-// Salvaging reports whether the replica has yet to put back the writes on its former disks. Copies
-// wait for that, since deleting those disks makes room for them.
-func (r *Replica) Salvaging() bool {
-	r.formers.mu.Lock()
-	defer r.formers.mu.Unlock()
-	return r.formers.done < r.Point().Causal.Topology().Plan().Salvage[r.self].Since
-}
-
-// salvageWhenTold runs until ctx ends.
-func (r *Replica) salvageWhenTold(ctx context.Context) {
-	for {
+// tendFormers puts back what is on former disks when the plan says so, and deletes them when the
+// record does. It runs until ctx ends or the replica stops serving.
+func (r *Replica) tendFormers(ctx context.Context) {
+	for done := placement.Epoch(0); r.serving.Err() == nil; {
 		reshaped := r.Reshaped()
-		if r.Salvaging() {
-			if err := r.salvage(ctx, r.Point().Causal.Topology().Plan()); err != nil {
-				return // The replica is stopping.
+		var err error
+		if plan, record := r.Point().Causal.Topology().Plan(), r.Config().Record; record.Rebuilt(r.self) && len(plan.Salvage[r.self].Registers) == 0 {
+			err = r.formers.discard(record.Members[r.self].Former)
+		} else if since := plan.Salvage[r.self].Since; done < since {
+			if err = r.salvage(ctx, plan); err == nil {
+				done = since
 			}
-			r.reshape()
+		}
+		var retry <-chan time.Time
+		if err != nil && ctx.Err() == nil {
+			r.logger.Warn("trouble with a former folder", "problem", err)
+			retry = time.After(salvageRetry)
 		}
 		select {
 		case <-reshaped:
+		case <-retry:
 		case <-ctx.Done():
 			return
 		}
 	}
 }
 
-// salvage may be repeated after a crash, since a write that is put back twice loses to itself.
+// salvage may be repeated, since a write that is put back twice loses to itself.
 func (r *Replica) salvage(ctx context.Context, plan placement.EpochPlan) error {
 	restored := map[placement.Register]bool{}
-	var spent []placement.Incarnation
-	for _, disk := range r.Config().Record.Members[r.self].Former {
-		r.formers.mu.Lock()
-		found, present := r.formers.disks[disk.Incarnation]
-		r.formers.mu.Unlock()
+	for _, listed := range r.Config().Record.Members[r.self].Former {
+		disk, present := r.formers.get(listed.Incarnation)
 		if !present {
 			continue
 		}
-		whole, finished, err := r.salvageFolder(ctx, found.tenure, plan)
-		if _, stopping := errors.AsType[*kv.Error](err); stopping {
+		whole, err := r.salvageFolder(ctx, disk, causal.Salvager{Self: r.self, Plan: plan, Former: disk.state})
+		if err != nil {
 			return err
-		} else if err != nil {
-			r.logger.Error("some writes on a former disk could not be put back, so its folder is kept", "tenure", found.tenure, "problem", err)
 		}
 		for _, register := range whole {
-			restored[register] = restored[register] || disk.Genuine
-		}
-		if finished {
-			spent = append(spent, disk.Incarnation)
+			restored[register] = restored[register] || listed.Genuine
 		}
 	}
 
-	failed := map[placement.Learner]bool{}
+	var failed []placement.Learner
 	for _, learner := range plan.Learners {
 		if learner.Replica != r.self || learner.Donor != r.self {
 			continue
 		}
-		if failed[learner] = !restored[learner.Register]; !failed[learner] {
-			if err := r.Learn(ctx, learner, causal.Receipt{}); err != nil && !errors.Is(err, causal.ErrNotLearning) {
-				return err
-			}
+		if !restored[learner.Register] {
+			failed = append(failed, learner)
+		} else if err := r.Learn(ctx, learner, causal.Receipt{}); err != nil && !errors.Is(err, causal.ErrNotLearning) {
+			return err
 		}
 	}
 	if err := r.Checkpoint(ctx); err != nil {
 		return err
 	}
-	for _, incarnation := range spent {
-		r.formers.mu.Lock()
-		tenure := r.formers.disks[incarnation].tenure
-		delete(r.formers.disks, incarnation)
-		r.formers.mu.Unlock()
-		if err := r.volume.Remove(tenure); err != nil {
-			r.logger.Warn("could not delete a former folder", "problem", err)
-		}
-	}
 	r.formers.mu.Lock()
 	defer r.formers.mu.Unlock()
-	r.formers.done, r.formers.failed = plan.Salvage[r.self].Since, failed
+	r.formers.salvaged, r.formers.failed = plan.Salvage[r.self].Since, failed
 	return nil
 }
 
-// salvageFolder lists the registers that it put back whole, and reports whether the folder can go.
-// Damage in one part of the folder does not keep it from the rest.
-func (r *Replica) salvageFolder(ctx context.Context, tenure placement.Tenure, plan placement.EpochPlan) (whole []placement.Register, spent bool, _ error) {
-	f, err := recoverFolder(r.volume, tenure)
+// salvageFolder lists the registers that it put back whole. Damage in one part of the folder does not
+// keep it from the rest.
+func (r *Replica) salvageFolder(ctx context.Context, disk former, salvager causal.Salvager) (whole []placement.Register, _ error) {
+	f, err := disk.Open()
 	if err != nil {
-		return nil, false, err
+		return nil, err
 	}
 	defer func() { _ = f.Close() }()
-	salvager := causal.Salvager{Former: f.core.State(), Plan: plan}
-	errs := []error{r.putBackLogged(ctx, f.Log, salvager)}
-	if err := f.State.Flush(f.State.Freeze()); err != nil {
-		return nil, false, errors.Join(append(errs, err)...)
+	if f.Log != nil {
+		if err := r.putBackLogged(ctx, f.Log, salvager); err != nil {
+			return nil, err
+		}
 	}
-	for _, register := range plan.Salvage[r.self].Registers {
-		if !salvager.Whole(register) {
+	for _, register := range salvager.Plan.Salvage[r.self].Registers {
+		if f.State == nil || !salvager.Whole(register) {
 			continue
 		}
-		if err := r.putBackWhole(ctx, f.State, register); err != nil {
-			errs = append(errs, err)
-		} else {
+		switch err := r.putBackWhole(ctx, f.State, register); {
+		case errors.Is(err, storage.ErrDamaged):
+			r.logger.Error("a register on a former disk is too damaged to restore", "register", register, "folder", disk.Path, "problem", err)
+		case err != nil:
+			return nil, err
+		default:
 			whole = append(whole, register)
 		}
 	}
-	err = errors.Join(errs...)
-	return whole, err == nil && salvager.Spent(), err
+	return whole, nil
 }
 
-func (r *Replica) putBackLogged(ctx context.Context, log *storage.Log, salvager causal.Salvager) (damage error) {
+func (r *Replica) putBackLogged(ctx context.Context, log *storage.Log, salvager causal.Salvager) error {
 	var writes []causal.Update
 	size := 0
-	for index, last := log.Bounds(); index <= last; index++ {
+	for index, last := log.Bounds(); index <= last && ctx.Err() == nil; index++ {
 		entry, err := log.Get(index)
 		if err != nil {
-			damage, entry = err, &storage.Entry{}
+			r.logger.Error("a log entry on a former disk cannot be put back", "problem", err)
+			continue
 		}
 		for _, u := range entry.Updates {
 			if salvager.Logged(u) {
 				writes, size = append(writes, u), size+u.Size()
 			}
 		}
-		if size >= salvageStep || index == last {
+		if size >= salvageStep {
 			if err := r.putBack(ctx, writes); err != nil {
 				return err
 			}
 			writes, size = nil, 0
 		}
 	}
-	return damage
+	return errors.Join(ctx.Err(), r.putBack(ctx, writes))
 }
 
 func (r *Replica) putBackWhole(ctx context.Context, state *storage.State, register placement.Register) error {
 	for from := ""; ; {
-		keys, err := state.Scan(register, from, salvageStep)
+		keys, damaged, err := state.Rescue(register, from, salvageStep)
+		if damaged > 0 {
+			r.logger.Error("some keys on a former disk are damaged, and are not put back", "register", register, "keys", damaged)
+		}
 		if err != nil || len(keys) == 0 {
 			return err
 		}

@@ -1,6 +1,7 @@
 package storage
 
 import (
+	"bytes"
 	"encoding/binary"
 	"errors"
 	"fmt"
@@ -102,6 +103,31 @@ func inspect(path string, bucket []byte) (id identity, err error) {
 		})
 	})
 	return id, err
+}
+
+// checkPages goes through every page of the log's trees. Opening the log for use does the same, to find
+// the free pages, but on a goroutine of bbolt's own, whose panic at a damaged one would end the process.
+func checkPages(path string) error {
+	return guard(logFile, func() error {
+		db, err := bbolt.Open(path, 0o600, &bbolt.Options{ReadOnly: true, Timeout: lockWait})
+		if err != nil {
+			return err
+		}
+		defer func() { _ = db.Close() }()
+		return db.View(func(tx *bbolt.Tx) error {
+			return tx.ForEach(func(_ []byte, bucket *bbolt.Bucket) error {
+				var previous []byte
+				return bucket.ForEach(func(key, _ []byte) error {
+					// A search fails if the branch pages disagree with the leaves.
+					if found, _ := bucket.Cursor().Seek(key); bytes.Compare(key, previous) <= 0 || !bytes.Equal(found, key) {
+						return fmt.Errorf("%w: %s: its keys are out of order", ErrDamaged, logFile)
+					}
+					previous = key
+					return nil
+				})
+			})
+		})
+	})
 }
 
 // guard turns bbolt's answer to a damaged page, a panic or a fault in its memory map, into an error.

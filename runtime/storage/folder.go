@@ -82,11 +82,14 @@ func (v *Volume) Open(tenure placement.Tenure) (_ *Folder, err error) {
 		return nil, err
 	}
 
+	if err := checkPages(logPath); err != nil {
+		return nil, err
+	}
 	first, last, err := peekLog(logPath)
 	if err != nil {
 		return nil, err
 	}
-	if f.State, err = openState(statePath); err != nil {
+	if f.State, err = openState(statePath, false); err != nil {
 		return nil, err
 	}
 	if at := f.State.Recovered().Index; at > last || at+1 < first {

@@ -106,7 +106,7 @@ func TestVolumeKnowsItsOwnFoldersAndClearsOnlyItsOwnScraps(t *testing.T) {
 	check(t, errors.Join(os.Mkdir(ours, 0o700), os.Mkdir(theirs, 0o700)))
 	volume, err := Lock(dir, config.Store, config.Replica)
 	check(t, err)
-	check(t, errors.Join(volume.Create(10, config), volume.Create(2, config), volume.Remove(1), volume.Unlock()))
+	check(t, errors.Join(volume.Create(10, config), volume.Create(2, config), Former{Path: folder}.Remove(), volume.Unlock()))
 	tenures, _, err := volume.Contents()
 	scraps, _ := filepath.Glob(filepath.Join(dir, "*"+scrapSuffix))
 	if err != nil || !slices.Equal(tenures, []placement.Tenure{2, 10}) || !slices.Equal(scraps, []string{theirs}) {

@@ -20,6 +20,10 @@ type Item struct {
 // Live reports whether the key has a value.
 func (i Item) Live() bool { return i.Version.Clock != 0 && !i.Tombstone }
 
+func (i Item) update(key causal.Key) causal.Update {
+	return causal.Update{Content: causal.Content{Mutation: causal.Mutation{Key: key, Value: i.Value, Delete: i.Tombstone}}, Version: i.Version}
+}
+
 // In the state file a key has one byte before it, since bbolt refuses empty keys. Its record is the
 // checksum, a byte of flags, the clock, the length of the writer's name, that name, and the value.
 const (

@@ -2,6 +2,7 @@ package storage
 
 import (
 	"errors"
+	"fmt"
 	"strings"
 
 	"go.etcd.io/bbolt"
@@ -84,33 +85,23 @@ type Span struct {
 // Scan returns the next keys of a register that are not less than from, tombstones too, as updates
 // with their versions. It stops once they add up to sizeLimit, and returns none at the end. It reads
 // only the state file, so the caller must first have a checkpoint of all that it needs.
-func (s *State) Scan(register placement.Register, from string, sizeLimit int) (keys []causal.Update, _ error) {
-	err := guard(stateFile, func() error {
-		return s.db.View(func(tx *bbolt.Tx) error {
-			return walk(tx, register, from, true, func(key causal.Key, item Item) bool {
-				u := causal.Update{Content: causal.Content{Mutation: causal.Mutation{Key: key, Value: item.Value, Delete: item.Tombstone}}, Version: item.Version}
-				keys, sizeLimit = append(keys, u), sizeLimit-u.Size()
-				return sizeLimit > 0
-			})
-		})
-	})
+func (s *State) Scan(register placement.Register, from string, sizeLimit int) ([]causal.Update, error) {
+	keys, damaged, err := s.Rescue(register, from, sizeLimit)
+	if damaged > 0 {
+		return nil, fmt.Errorf("%s: a key of register %q: %w", stateFile, register, errChecksum)
+	}
 	return keys, err
 }
 
 // walk goes through a register's stored keys in order, for as long as visit returns true.
-func walk(tx *bbolt.Tx, register placement.Register, from string, withValues bool, visit func(causal.Key, Item) bool) error {
-	bucket := registerBucket(tx, register)
-	if bucket == nil {
-		return nil
-	}
-	cursor := bucket.Cursor()
-	for stored, record := cursor.Seek([]byte(keyPrefix + from)); stored != nil; stored, record = cursor.Next() {
-		key := causal.Key{Register: register, Name: string(stored[len(keyPrefix):])}
-		if item, err := decodeItem(key, record, withValues); err != nil || !visit(key, item) {
-			return err
+func walk(tx *bbolt.Tx, register placement.Register, from string, visit func(key causal.Key, record []byte) bool) {
+	if bucket := registerBucket(tx, register); bucket != nil {
+		cursor := bucket.Cursor()
+		stored, record := cursor.Seek([]byte(keyPrefix + from))
+		for stored != nil && visit(causal.Key{Register: register, Name: string(stored[len(keyPrefix):])}, record) {
+			stored, record = cursor.Next()
 		}
 	}
-	return nil
 }
 
 // marked is a key and whether its newest version in some layer is a value or a tombstone.
@@ -170,13 +161,15 @@ func (b buffer) list(span Span, limit int) []marked {
 	return keys
 }
 
-func listFile(tx *bbolt.Tx, span Span, limit int) (keys []marked, _ error) {
-	err := walk(tx, span.Register, span.From, false, func(key causal.Key, item Item) bool {
+func listFile(tx *bbolt.Tx, span Span, limit int) (keys []marked, err error) {
+	walk(tx, span.Register, span.From, func(key causal.Key, record []byte) bool {
+		var item Item
+		item, err = decodeItem(key, record, false)
 		within := strings.HasPrefix(key.Name, span.Prefix)
 		if within && item.Live() {
 			keys = append(keys, marked{key.Name, true})
 		}
-		return within && len(keys) < limit
+		return err == nil && within && len(keys) < limit
 	})
 	return keys, err
 }

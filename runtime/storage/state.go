@@ -73,12 +73,14 @@ type State struct {
 	sizes map[placement.Register]rebalance.Size
 }
 
-func openState(path string) (*State, error) {
+func openState(path string, readOnly bool) (*State, error) {
 	s := &State{active: buffer{}}
 	err := guard(stateFile, func() (err error) {
 		// Unlike the log, this file keeps its list of free pages: finding them again would make a
 		// restart as slow as the data is large.
-		s.db, err = bbolt.Open(path, 0o600, &bbolt.Options{Timeout: lockWait, FreelistType: bbolt.FreelistMapType, InitialMmapSize: mapReserve})
+		s.db, err = bbolt.Open(path, 0o600, &bbolt.Options{
+			ReadOnly: readOnly, Timeout: lockWait, FreelistType: bbolt.FreelistMapType, InitialMmapSize: mapReserve,
+		})
 		if err != nil {
 			return err
 		}

@@ -24,6 +24,8 @@ const (
 	lockFile = "lock"
 	// scrapSuffix marks a folder that is being made or deleted, and so is nobody's data.
 	scrapSuffix = ".scrap"
+	// damagedInfix marks a folder that has been set aside.
+	damagedInfix = ".damaged-"
 )
 
 // Volume is a replica's data folder. It has a Folder for each of the replica's tenures, named for the
@@ -117,18 +119,10 @@ func (v *Volume) Create(tenure placement.Tenure, config admin.Config) error {
 	return nil
 }
 
-// SetAside renames a damaged folder, which is then left for a person to look at or delete.
+// SetAside renames a damaged folder, which from then on is only read, and is left for a person to delete.
 func (v *Volume) SetAside(tenure placement.Tenure) (path string, err error) {
-	path = v.path(tenure) + ".damaged-" + time.Now().UTC().Format("20060102T150405.000")
+	path = v.path(tenure) + damagedInfix + time.Now().UTC().Format("20060102T150405.000")
 	return path, rename(v.path(tenure), path)
-}
-
-// Remove deletes the folder of an earlier tenure.
-func (v *Volume) Remove(tenure placement.Tenure) error {
-	if err := rename(v.path(tenure), v.path(tenure)+scrapSuffix); err != nil {
-		return err
-	}
-	return os.RemoveAll(v.path(tenure) + scrapSuffix)
 }
 
 // rename is os.Rename that survives a power cut.

@@ -109,7 +109,7 @@ func (r *replica) salvage(salvage placement.Salvage) {
 		if !slices.ContainsFunc(r.record.Members[r.name].Former, func(disk rebalance.FormerDisk) bool { return disk.Incarnation == former.incarnation }) {
 			continue
 		}
-		salvager := causal.Salvager{Former: former.state, Plan: plan}
+		salvager := causal.Salvager{Self: r.name, Plan: plan, Former: &former.state}
 		for _, entry := range former.log {
 			for _, u := range entry.Updates {
 				if salvager.Logged(u) {
@@ -140,5 +140,4 @@ func (r *replica) salvage(salvage placement.Salvage) {
 	r.commit(1 << 30)
 	r.checkpoint()
 	r.salvaged = salvage.Since
-	r.former = slices.DeleteFunc(r.former, func(former formerFolder) bool { return causal.Salvager{Former: former.state, Plan: plan}.Spent() })
 }

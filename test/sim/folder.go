@@ -80,7 +80,7 @@ func (r *replica) join(record rebalance.Record) {
 		}
 		for _, entry := range former.log {
 			for _, u := range entry.Updates {
-				if u.Version.Writer == r.name && u.Path == causal.Direct {
+				if u.Path != causal.Copied {
 					r.oracle.updates[r.oracle.byVersion[u.Version]].heir = r.truth
 				}
 			}
@@ -176,6 +176,9 @@ func (r *replica) configure(record rebalance.Record) {
 		}
 	}
 	must(r.core.Switch(record.Active))
+	if record.Rebuilt(r.name) {
+		r.former = nil
+	}
 }
 
 func (r *replica) report() rebalance.Report {
@@ -193,6 +196,7 @@ func (r *replica) report() rebalance.Report {
 		report.Copies[register] = rebalance.Copy{Since: since, Failed: true}
 	}
 	for _, former := range r.former {
+		report.Heirlooms[former.incarnation] = nil
 		for register := range former.state.Topology().Plan().Layout.Registers {
 			if former.state.Serves(register) {
 				report.Heirlooms[former.incarnation] = append(report.Heirlooms[former.incarnation], register)

@@ -54,7 +54,7 @@ type written struct {
 	excused bool
 	// settled means that its epoch was drained with it, so later holders have it even if those are gone.
 	settled bool
-	// heir is the folder that took over from its writer with the writer's disk still there.
+	// heir is a folder that took over from one which has it in its log, with that disk still there.
 	heir *knowledge
 }
 
@@ -263,7 +263,7 @@ func (o *oracle) checkConverged(w *world) {
 	}
 }
 
-// owed reports whether an excused update must be back all the same, because its writer was rebuilt
+// owed reports whether an excused update must be back all the same, because a replica was rebuilt
 // beside the disk that has it and nothing else has gone wrong since.
 func (o *oracle) owed(id updateID) bool {
 	u := &o.updates[id]

@@ -126,7 +126,9 @@ type LinkResponse struct {
 	//	*LinkResponse_Welcome
 	//	*LinkResponse_Acknowledged
 	//	*LinkResponse_Refusal
-	Kind          isLinkResponse_Kind `protobuf_oneof:"kind"`
+	Kind isLinkResponse_Kind `protobuf_oneof:"kind"`
+	// The last entry of the callee's log.
+	LogIndex      uint64 `protobuf:"varint,4,opt,name=log_index,json=logIndex,proto3" json:"log_index,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -195,6 +197,13 @@ func (x *LinkResponse) GetRefusal() *Refusal {
 	return nil
 }
 
+func (x *LinkResponse) GetLogIndex() uint64 {
+	if x != nil {
+		return x.LogIndex
+	}
+	return 0
+}
+
 type isLinkResponse_Kind interface {
 	isLinkResponse_Kind()
 }
@@ -234,6 +243,9 @@ type Hello struct {
 	ToIncarnation uint64 `protobuf:"fixed64,9,opt,name=to_incarnation,json=toIncarnation,proto3" json:"to_incarnation,omitempty"`
 	FromTenure    uint64 `protobuf:"varint,10,opt,name=from_tenure,json=fromTenure,proto3" json:"from_tenure,omitempty"`
 	ToTenure      uint64 `protobuf:"varint,11,opt,name=to_tenure,json=toTenure,proto3" json:"to_tenure,omitempty"`
+	// The largest log_index that the caller has had from that incarnation. It shows up a disk that has
+	// lost only writes which no link counts.
+	ToLogIndex    uint64 `protobuf:"varint,12,opt,name=to_log_index,json=toLogIndex,proto3" json:"to_log_index,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -341,6 +353,13 @@ func (x *Hello) GetFromTenure() uint64 {
 func (x *Hello) GetToTenure() uint64 {
 	if x != nil {
 		return x.ToTenure
+	}
+	return 0
+}
+
+func (x *Hello) GetToLogIndex() uint64 {
+	if x != nil {
+		return x.ToLogIndex
 	}
 	return 0
 }
@@ -967,12 +986,13 @@ const file_causeway_peer_v1_peer_proto_rawDesc = "" +
 	"\x05hello\x18\x01 \x01(\v2\x17.causeway.peer.v1.HelloH\x00R\x05hello\x12/\n" +
 	"\x05batch\x18\x02 \x01(\v2\x17.causeway.peer.v1.BatchH\x00R\x05batch\x125\n" +
 	"\arefusal\x18\x03 \x01(\v2\x19.causeway.peer.v1.RefusalH\x00R\arefusalB\x06\n" +
-	"\x04kind\"\xc6\x01\n" +
+	"\x04kind\"\xe3\x01\n" +
 	"\fLinkResponse\x125\n" +
 	"\awelcome\x18\x01 \x01(\v2\x19.causeway.peer.v1.WelcomeH\x00R\awelcome\x12@\n" +
 	"\facknowledged\x18\x02 \x01(\v2\x1a.causeway.peer.v1.PositionH\x00R\facknowledged\x125\n" +
-	"\arefusal\x18\x03 \x01(\v2\x19.causeway.peer.v1.RefusalH\x00R\arefusalB\x06\n" +
-	"\x04kind\"\xda\x02\n" +
+	"\arefusal\x18\x03 \x01(\v2\x19.causeway.peer.v1.RefusalH\x00R\arefusal\x12\x1b\n" +
+	"\tlog_index\x18\x04 \x01(\x04R\blogIndexB\x06\n" +
+	"\x04kind\"\xfc\x02\n" +
 	"\x05Hello\x12%\n" +
 	"\x0eoldest_version\x18\x01 \x01(\rR\roldestVersion\x12%\n" +
 	"\x0enewest_version\x18\x02 \x01(\rR\rnewestVersion\x12\x14\n" +
@@ -986,7 +1006,9 @@ const file_causeway_peer_v1_peer_proto_rawDesc = "" +
 	"\vfrom_tenure\x18\n" +
 	" \x01(\x04R\n" +
 	"fromTenure\x12\x1b\n" +
-	"\tto_tenure\x18\v \x01(\x04R\btoTenure\"\xaf\x01\n" +
+	"\tto_tenure\x18\v \x01(\x04R\btoTenure\x12 \n" +
+	"\fto_log_index\x18\f \x01(\x04R\n" +
+	"toLogIndex\"\xaf\x01\n" +
 	"\aWelcome\x12\x18\n" +
 	"\aversion\x18\x01 \x01(\rR\aversion\x12 \n" +
 	"\vincarnation\x18\x02 \x01(\x06R\vincarnation\x124\n" +
