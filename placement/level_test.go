@@ -65,6 +65,20 @@ func TestLevel(t *testing.T) {
 	}
 }
 
+func TestLevelGoesOnPastAFullestReplicaThatIsStuck(t *testing.T) {
+	r := Request{Replicas: inZones(4), Registers: demands("x", 12, 1)}
+	from, sizes := Layout{Replicas: []Replica{"a001", "a002", "a003", "a004"}, Registers: map[Register][]Replica{}}, map[Register]uint64{}
+	for i, size := range []uint64{1000, 200, 120, 120, 120, 120, 120, 120, 120, 120, 0, 0} {
+		name := r.Registers[i].Name
+		from.Registers[name], sizes[name] = []Replica{from.Replicas[min(i/2, 1)+max(i-9, 0)]}, size<<20
+	}
+	layout, _ := Level(r, from, sizes, 20)
+	delete(layout.Registers, "x0000")
+	if second, _ := fullest(layout, sizes); second > 594<<20 {
+		t.Errorf("about a mean of 540 MiB, the second fullest is left with %d", second>>20)
+	}
+}
+
 func TestLevelImprovesAndDoesNotFlap(t *testing.T) {
 	levelled := 0
 	rapid.Check(t, func(t *rapid.T) {
