@@ -15,6 +15,8 @@ import (
 	"sync"
 	"time"
 
+	"k8s.io/apimachinery/pkg/api/meta"
+
 	"github.com/causeway-kv/causeway/api/v1alpha1"
 	"github.com/causeway-kv/causeway/internal/health"
 	"github.com/causeway-kv/causeway/internal/manifest"
@@ -41,8 +43,9 @@ const (
 	pollInterval = 25 * time.Millisecond
 	// idleInterval is the longest pause between rounds.
 	idleInterval = time.Second
-	// linkPatience is how long a start waits for links, so that the first status is not Degraded.
-	linkPatience = 3 * time.Second
+	// startPatience is how long a start waits for links, and for a change or a rebuild that is due, so
+	// that the first status is seldom other than Ready.
+	startPatience = 3 * time.Second
 )
 
 type supervisor struct {
@@ -163,11 +166,12 @@ func (s *supervisor) start(ctx context.Context) error {
 }
 
 func (s *supervisor) serve(ctx context.Context, options Options) error {
-	patience, cancel := context.WithTimeout(ctx, linkPatience)
+	patience, cancel := context.WithTimeout(ctx, startPatience)
 	defer cancel()
 	await(patience, func() bool {
-		status := s.round(ctx)
-		return !reconciling(status) && !slices.ContainsFunc(status.Replicas, func(row v1alpha1.ReplicaStatus) bool { return row.Message != "" })
+		conditions := s.round(ctx).Conditions
+		degraded := meta.FindStatusCondition(conditions, v1alpha1.ConditionDegraded)
+		return degraded != nil && degraded.Reason != v1alpha1.ReasonLinkDown && !meta.IsStatusConditionTrue(conditions, v1alpha1.ConditionReconciling)
 	})
 	if ctx.Err() != nil {
 		return nil

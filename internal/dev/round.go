@@ -8,8 +8,6 @@ import (
 	"slices"
 	"time"
 
-	"k8s.io/apimachinery/pkg/api/meta"
-
 	"github.com/causeway-kv/causeway/api/v1alpha1"
 	"github.com/causeway-kv/causeway/internal/health"
 	"github.com/causeway-kv/causeway/placement"
@@ -60,10 +58,6 @@ func (s *supervisor) round(ctx context.Context) v1alpha1.CausalStoreStatus {
 	}
 	s.narrator.tell(store, time.Since(s.stepped), err)
 	return s.status
-}
-
-func reconciling(status v1alpha1.CausalStoreStatus) bool {
-	return meta.IsStatusConditionTrue(status.Conditions, v1alpha1.ConditionReconciling)
 }
 
 // step stores what is decided before it shows that to any replica. It does all that the record asks

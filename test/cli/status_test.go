@@ -67,15 +67,21 @@ func kubeconfig(t *testing.T, env *testenv.Env, user envtest.User) string {
 }
 
 const shopTables = `Epoch 1, 1/2 replicas ready.
+The placement is changing: Copying (1.5 MiB of 3.0 GiB).
 
 CONDITION  STATUS  REASON           MESSAGE
 Ready      False   ReplicaNotReady  replica "us" is not ready
+
+AWAITED  WHAT
+us       to copy register "stock" from eu
+         and 3 more
 
 REPLICA  READY  COUNTERS       BACKLOG  PENDING  MESSAGE
 eu       true   2              7        0
 us       false  2 (not exact)  0        0        "crashed:\n\x1b[2J"
 
 REGISTER  REPLICAS
+carts     (missing: no copy is left)
 orders    eu, us
 `
 
@@ -99,7 +105,12 @@ func TestStatusOfAStoreInACluster(t *testing.T) {
 
 	store.Status = v1alpha1.CausalStoreStatus{
 		ObservedGeneration: 1, Epoch: 1, ReadyReplicas: "1/2", Placement: map[placement.Register][]placement.Replica{"orders": {"eu", "us"}},
-		Replicas: []v1alpha1.ReplicaStatus{{Name: "eu", Ready: true, Counters: 2, Exact: true, Backlog: 7}, {Name: "us", Counters: 2, Message: "crashed:\n\x1b[2J"}},
+		Replicas:         []v1alpha1.ReplicaStatus{{Name: "eu", Ready: true, Counters: 2, Exact: true, Backlog: 7}, {Name: "us", Counters: 2, Message: "crashed:\n\x1b[2J"}},
+		MissingRegisters: []placement.Register{"carts"},
+		Rebalance: &v1alpha1.RebalanceStatus{
+			Phase: "Copying", BytesCopied: 3 << 19, BytesToCopy: 3 << 30,
+			Awaited: []v1alpha1.Awaited{{Replica: "us", What: `to copy register "stock" from eu`}}, MoreAwaited: 3,
+		},
 	}
 	meta.SetStatusCondition(&store.Status.Conditions, metav1.Condition{
 		Type: v1alpha1.ConditionReady, Status: metav1.ConditionFalse, Reason: v1alpha1.ReasonReplicaNotReady, Message: `replica "us" is not ready`,

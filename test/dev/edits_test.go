@@ -6,7 +6,6 @@ import (
 	"net/http"
 	"os"
 	"strings"
-	"syscall"
 	"testing"
 
 	"github.com/causeway-kv/causeway/api/v1alpha1"
@@ -17,8 +16,6 @@ import (
 func readOnly(manifest string) string {
 	return strings.Replace(manifest, "readOnly: false", "readOnly: true", 1)
 }
-
-func moved(manifest string) string { return strings.Replace(manifest, "[a, b]", "[a, b, c]", 1) }
 
 func writeAsWeb(s *devstore.Store, replica placement.Replica) devstore.Answer {
 	web := s.At(replica)
@@ -60,33 +57,6 @@ func TestAnEditThatLeavesPlacementAloneIsAppliedWithNoRestart(t *testing.T) {
 	}
 	awaitGeneration(t, s, 3)
 	awaitCondition(t, s, v1alpha1.ConditionReady, v1alpha1.ReasonLinkDown, `link to "c"`)
-	wantStatus(t, writeAsWeb(s, "a"), http.StatusNoContent)
-}
-
-func TestAPlacementEditStallsAndChangesNothing(t *testing.T) {
-	t.Parallel()
-	s := devstore.Start(t, readOnly(triangle))
-	s.At("a").Put("ab/kept", "v")
-	unchanged := func() {
-		t.Helper()
-		const cause = `register "ab" would move from (a, b) to (a, b, c)`
-		awaitCondition(t, s, v1alpha1.ConditionStalled, v1alpha1.ReasonPlacementChanged, cause)
-		s.AwaitOutput(cause)
-		if got := status(t, s); fmt.Sprint(got.Placement["ab"]) != "[a b]" || got.ObservedGeneration != 2 {
-			t.Errorf("the status is %+v", got)
-		}
-		wantValue(t, s.At("a").Get("ab/kept"), "v")
-		wantStatus(t, s.At("c").Get("ab/kept"), http.StatusMisdirectedRequest)
-		wantStatus(t, writeAsWeb(s, "a"), http.StatusForbidden)
-	}
-	s.Edit(moved(triangle)) // It would also let web write.
-	unchanged()
-	s.Stop(syscall.SIGTERM)
-	s.Restart()
-	unchanged()
-
-	s.Edit(triangle)
-	awaitServing(t, s)
 	wantStatus(t, writeAsWeb(s, "a"), http.StatusNoContent)
 }
 

@@ -41,7 +41,7 @@ spec:
   registers: [{name: x, copies: 1}]
 `
 
-func status(t *testing.T, s *devstore.Store) v1alpha1.CausalStoreStatus {
+func status(t testing.TB, s *devstore.Store) v1alpha1.CausalStoreStatus {
 	t.Helper()
 	status, err := dev.Status(t.Context(), s.Dir)
 	if err != nil {
@@ -51,7 +51,7 @@ func status(t *testing.T, s *devstore.Store) v1alpha1.CausalStoreStatus {
 }
 
 // awaitCondition waits until the condition is true for the reason, with the text in its message.
-func awaitCondition(t *testing.T, s *devstore.Store, kind, reason, text string) {
+func awaitCondition(t testing.TB, s *devstore.Store, kind, reason, text string) {
 	t.Helper()
 	devstore.Eventually(t, func() error {
 		c := meta.FindStatusCondition(status(t, s).Conditions, kind)

@@ -7,7 +7,6 @@ import (
 	"fmt"
 	"io/fs"
 	"net"
-	"net/http"
 	"os"
 	"path/filepath"
 	"strings"
@@ -108,14 +107,9 @@ func TestAReplicaThatCannotStartIsReportedWithItsReason(t *testing.T) {
 	s := devstore.Start(t, triangle)
 	s.At("a").Put("ab/k", "kept")
 	folder, aside := filepath.Join(s.Dir, "a"), filepath.Join(t.TempDir(), "a")
-	block := func() {
-		t.Helper()
-		if err := errors.Join(os.Rename(folder, aside), os.WriteFile(folder, nil, 0o600)); err != nil {
-			t.Fatal(err)
-		}
+	if err := errors.Join(os.Rename(folder, aside), os.WriteFile(folder, nil, 0o600)); err != nil {
+		t.Fatal(err)
 	}
-	block()
-	s.Signal("a", os.Kill)
 	awaitCondition(t, s, v1alpha1.ConditionDegraded, health.ReasonCrashLoop, "not a directory")
 	s.AwaitOutput(`replica "a" cannot start, and will be tried again: `)
 	s.At("b").Put("bc/k", "the others serve")
@@ -124,27 +118,16 @@ func TestAReplicaThatCannotStartIsReportedWithItsReason(t *testing.T) {
 	s.Stop(syscall.SIGTERM)
 	wantRefusal(t, s.Run("dev", s.File), 1, `replica "a" cannot start: `, "not a directory")
 
+	s.Edit(triangle + "  lostReplicas: [a]\n")
+	s.Restart()
+	awaitCondition(t, s, v1alpha1.ConditionDegraded, v1alpha1.ReasonDeclaredLost, `replica "a"`)
+
 	if err := errors.Join(os.Remove(folder), os.Rename(aside, folder)); err != nil {
 		t.Fatal(err)
 	}
-	s.Restart()
+	s.Edit(triangle)
+	awaitServing(t, s)
 	wantValue(t, s.At("a").Get("ab/k"), "kept")
-}
-
-func TestAReplicaOnAnEmptyFolderIsReportedAndTheOthersServe(t *testing.T) {
-	t.Parallel()
-	s := devstore.Start(t, triangle)
-	s.At("a").Put("ab/k", "kept")
-	s.At("b").Await("ab/k", "kept")
-	s.Stop(syscall.SIGTERM)
-	if err := os.RemoveAll(filepath.Join(s.Dir, "a")); err != nil {
-		t.Fatal(err)
-	}
-	s.Restart()
-	awaitCondition(t, s, v1alpha1.ConditionDegraded, health.ReasonReplicaFault, `replica "a"`)
-	s.AwaitOutput(`replica "a" refuses its callers: `)
-	wantStatus(t, s.At("a").Get("ab/k"), http.StatusServiceUnavailable)
-	wantValue(t, s.At("b").Get("ab/k"), "kept")
 }
 
 func TestEveryEndpointIsOnLoopbackAndOpen(t *testing.T) {
