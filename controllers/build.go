@@ -2,6 +2,7 @@ package controllers
 
 import (
 	"cmp"
+	"fmt"
 	"maps"
 	"net"
 	"slices"
@@ -19,9 +20,12 @@ import (
 )
 
 const (
-	// layoutAnnotation and epochAnnotation say what a claim's volume holds, should the record be lost.
-	layoutAnnotation = "causeway.dev/layout"
-	epochAnnotation  = "causeway.dev/epoch"
+	// tenureAnnotation is the tenure that a claim was made for.
+	tenureAnnotation = "causeway.dev/tenure"
+	// revisionAnnotation is that of the placement in a replica's ConfigMap.
+	revisionAnnotation = "causeway.dev/revision"
+	// secretAnnotation is, on a pod, the version of its Secret.
+	secretAnnotation = "causeway.dev/secret-version" //nolint:gosec // A name, not a credential.
 	// templateAnnotation is a digest of the pod template that the operator made.
 	templateAnnotation = "causeway.dev/template"
 	// trustAnnotation is when a Secret's bundle of roots last changed.
@@ -38,26 +42,40 @@ type blueprint struct {
 	owner         metav1.OwnerReference
 	image         string
 	clusterDomain string
+	// replicas lists those that run.
+	replicas []placement.Replica
+	// layouts has those of the open epochs, and the target. groups lists the default group and then
+	// every group in any of them, so that a group has its objects from before it is in force until after.
+	layouts []placement.Layout
+	groups  []placement.Group
 }
 
-func newBlueprint(store *v1alpha1.CausalStore, r *record, options Options) blueprint {
-	return blueprint{
-		record: r, id: admin.StoreID(store.Namespace + "/" + store.Name),
-		names: names.Store{Namespace: store.Namespace, Name: store.Name},
+func newBlueprint(id admin.StoreID, store *v1alpha1.CausalStore, r *record, options Options) blueprint {
+	b := blueprint{
+		record: r, id: id, names: names.Store{Namespace: store.Namespace, Name: store.Name},
 		owner: *metav1.NewControllerRef(store, v1alpha1.GroupVersion.WithKind(v1alpha1.Kind)),
 		image: cmp.Or(r.Image, options.ReplicaImage), clusterDomain: options.ClusterDomain,
+		replicas: r.Placement.Running(), layouts: []placement.Layout{r.Placement.Target},
 	}
+	for _, plan := range r.Placement.Epochs {
+		b.layouts = append(b.layouts, plan.Layout)
+	}
+	for _, layout := range b.layouts {
+		b.groups = slices.AppendSeq(b.groups, maps.Keys(layout.Groups))
+	}
+	slices.Sort(b.groups)
+	b.groups = slices.Insert(slices.Compact(b.groups), 0, placement.DefaultGroup)
+	return b
 }
 
-// groups lists the default group and the declared ones.
-func (b blueprint) groups() []placement.Group {
-	return append([]placement.Group{placement.DefaultGroup}, slices.Sorted(maps.Keys(b.Layout.Groups))...)
+func inGroup(layout placement.Layout, group placement.Group, replica placement.Replica) bool {
+	return slices.Contains(layout.Groups[group], replica)
 }
 
-// groupsOf lists the groups whose clients the replica serves.
+// groupsOf lists the groups whose clients the replica serves, or is about to.
 func (b blueprint) groupsOf(replica placement.Replica) []placement.Group {
-	return slices.DeleteFunc(b.groups(), func(group placement.Group) bool {
-		return group != placement.DefaultGroup && !slices.Contains(b.Layout.Groups[group], replica)
+	return slices.DeleteFunc(slices.Clone(b.groups), func(group placement.Group) bool {
+		return group != placement.DefaultGroup && !slices.ContainsFunc(b.layouts, func(layout placement.Layout) bool { return inGroup(layout, group, replica) })
 	})
 }
 
@@ -89,29 +107,28 @@ func address(host string, port names.Port) string {
 	return net.JoinHostPort(host, strconv.Itoa(int(port.Number)))
 }
 
-func buildLayoutConfigMap(store names.Store, r *record) *corev1.ConfigMap {
+func buildLayoutConfigMap(store names.Store, encoded []byte) *corev1.ConfigMap {
 	return &corev1.ConfigMap{
 		ObjectMeta: lasting(store, store.LayoutConfigMap(), storeLabels(store)),
-		BinaryData: map[string][]byte{recordKey: r.encode()},
+		BinaryData: map[string][]byte{recordKey: slices.Clone(encoded)},
 	}
 }
 
 func (b blueprint) configMap(rendered renderedConfig) *corev1.ConfigMap {
 	replica := rendered.config.Replica
 	configMap := &corev1.ConfigMap{ObjectMeta: b.owned(b.names.ReplicaConfigMap(replica), b.replicaLabels(replica))}
-	if rendered.compressed {
-		configMap.BinaryData = map[string][]byte{names.ConfigKey: slices.Clone(rendered.data)}
+	configMap.Annotations = map[string]string{revisionAnnotation: fmt.Sprint(b.Placement.Revision)}
+	if rendered.compressed != nil {
+		configMap.BinaryData = map[string][]byte{names.ConfigKey: slices.Clone(rendered.compressed)}
 	} else {
-		configMap.Data = map[string]string{names.ConfigKey: string(rendered.data)}
+		configMap.Data = map[string]string{names.ConfigKey: rendered.text}
 	}
 	return configMap
 }
 
 func (b blueprint) claim(replica placement.Replica) *corev1.PersistentVolumeClaim {
 	meta := lasting(b.names, b.names.Claim(replica), b.replicaLabels(replica))
-	meta.Annotations = map[string]string{
-		layoutAnnotation: string(b.Layout.Digest()), epochAnnotation: strconv.FormatUint(uint64(b.Epoch), 10),
-	}
+	meta.Annotations = map[string]string{tenureAnnotation: fmt.Sprint(b.Placement.Members[replica].Tenure)}
 	return &corev1.PersistentVolumeClaim{ObjectMeta: meta, Spec: corev1.PersistentVolumeClaimSpec{
 		AccessModes:      []corev1.PersistentVolumeAccessMode{corev1.ReadWriteOnce},
 		StorageClassName: b.StorageClass,
@@ -136,10 +153,14 @@ func (b blueprint) peerService() *corev1.Service {
 	return service
 }
 
-func (b blueprint) groupService(group placement.Group) *corev1.Service {
+// groupService leads, if strict, only to pods that the operator itself has labelled.
+func (b blueprint) groupService(group placement.Group, strict bool) *corev1.Service {
 	service := b.service(b.owned(b.names.GroupService(group), b.groupLabels(group)), clientPorts...)
 	if group != placement.DefaultGroup {
 		service.Spec.Selector[names.MemberLabel(group)] = "true"
+		if strict {
+			service.Spec.Selector[names.ConfirmedLabel(group)] = "true"
+		}
 		return service
 	}
 	// The default group's sessions cannot move, so each client keeps to one replica for as long as

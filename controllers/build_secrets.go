@@ -66,7 +66,7 @@ func (b blueprint) groupSecret(group placement.Group, password string, roots []b
 	for key, port := range map[string]names.Port{names.HTTPKey: names.HTTP, names.GRPCKey: names.GRPC, names.RESPKey: names.RESP} {
 		data[key] = []byte(address(b.names.GroupHost(group), port))
 		if group == placement.DefaultGroup {
-			for _, replica := range b.Layout.Replicas {
+			for _, replica := range b.replicas {
 				data[names.ReplicaKey(key, replica)] = []byte(address(b.names.PodHost(replica), port))
 			}
 		}

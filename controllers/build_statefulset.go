@@ -34,14 +34,15 @@ const (
 
 func (b blueprint) statefulSet(replica placement.Replica) *appsv1.StatefulSet {
 	template := corev1.PodTemplateSpec{ObjectMeta: metav1.ObjectMeta{Labels: b.replicaLabels(replica)}, Spec: b.podSpec(replica)}
-	for _, group := range b.groupsOf(replica) {
-		if group != placement.DefaultGroup {
-			template.Labels[names.MemberLabel(group)] = "true"
-		}
-	}
 	text, _ := json.Marshal(template) // API objects always encode.
 	digest := sha256.Sum256(text)
 	template.Annotations = map[string]string{templateAnnotation: hex.EncodeToString(digest[:8])}
+	// These are no part of the digest, and never a reason to replace a template: see labelPods.
+	for _, group := range b.groups {
+		if inGroup(b.Placement.Target, group, replica) {
+			template.Labels[names.MemberLabel(group)] = "true"
+		}
+	}
 
 	return &appsv1.StatefulSet{
 		ObjectMeta: b.owned(b.names.StatefulSet(replica), b.replicaLabels(replica)),

@@ -53,6 +53,11 @@ func findLive[T any, P object[T]](ctx context.Context, p *pass, name string) (P,
 	return found, err
 }
 
+// listCached lists the store's objects of one kind. They belong to the cache, and must not be changed.
+func (p *pass) listCached(ctx context.Context, list client.ObjectList) error {
+	return p.client.List(ctx, list, client.InNamespace(p.store.Namespace), client.MatchingLabels(storeLabels(p.names)), client.UnsafeDisableDeepCopy)
+}
+
 // owns includes what an earlier resource of the same name left behind.
 func (p *pass) owns(child client.Object) bool {
 	if owner := metav1.GetControllerOf(child); owner != nil {
@@ -81,7 +86,8 @@ func put[T any, P object[T]](ctx context.Context, p *pass, have, want P, merge f
 		next.SetOwnerReferences(append(others, *owner))
 	}
 	merge(next, want)
-	if equality.Semantic.DeepEqual(have, next) {
+	// The semantic comparison goes through a large config byte by byte, with reflection.
+	if reflect.DeepEqual(have, next) || equality.Semantic.DeepEqual(have, next) {
 		return nil
 	}
 	if err := p.client.Update(ctx, next); err != nil {

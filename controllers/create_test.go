@@ -1,6 +1,7 @@
 package controllers
 
 import (
+	"crypto/rand"
 	"crypto/x509"
 	"fmt"
 	"maps"
@@ -12,10 +13,8 @@ import (
 
 	appsv1 "k8s.io/api/apps/v1"
 	corev1 "k8s.io/api/core/v1"
-	"sigs.k8s.io/controller-runtime/pkg/client"
 
 	"github.com/causeway-kv/causeway/api/v1alpha1"
-	"github.com/causeway-kv/causeway/internal/names"
 	"github.com/causeway-kv/causeway/placement"
 	"github.com/causeway-kv/causeway/runtime/admin"
 )
@@ -34,14 +33,13 @@ func TestNewStoreComesUp(t *testing.T) {
 		t.Errorf("want one event for the start and one for serving, got:\n%s", got)
 	}
 
-	layout, err := placement.Place(f.spec.Request())
+	record := f.record().Placement
+	plans, err := admin.ComputePlans(record, nil)
 	check(t, err)
-	plan, err := placement.Compute(layout)
-	check(t, err)
-	if status := f.status(); status.Epoch != 1 || status.ReadyReplicas != "3/3" || !reflect.DeepEqual(status.Placement, plan.Layout.Registers) {
+	if status := f.status(); status.Epoch != 1 || status.ReadyReplicas != "3/3" || !reflect.DeepEqual(status.Placement, record.Target.Registers) {
 		t.Errorf("status is %+v", status)
 	}
-	want := admin.NewConfig(admin.StoreID(f.names.Namespace+"/shop"), 1, plan, "eu")
+	want := admin.NewConfig(admin.StoreID(f.names.Namespace+"/shop"), record, plans, "eu")
 	want.Peers["us"] = "shop-us-0.shop-peers." + f.names.Namespace + ".svc:7070"
 	want.Peers["ap"] = "shop-ap-0.shop-peers." + f.names.Namespace + ".svc:7070"
 	if got := f.config("eu"); got.Digest() != want.Digest() {
@@ -74,12 +72,7 @@ func TestGroupSecretIsAllThatAClientNeeds(t *testing.T) {
 	f := serving(t)
 	for group, members := range map[placement.Group][]placement.Replica{"web": {"eu", "us"}, "default": {"ap", "eu", "us"}} {
 		secret, service := f.secret(f.names.GroupSecret(group)), fetch[corev1.Service](f, f.names.GroupService(group))
-		var pods corev1.PodList
-		check(t, env.Client.List(t.Context(), &pods, client.InNamespace(f.names.Namespace), client.MatchingLabels(service.Spec.Selector)))
-		var selected []placement.Replica
-		for _, pod := range pods.Items {
-			selected = append(selected, placement.Replica(pod.Labels[names.ReplicaLabel]))
-		}
+		selected := f.endpoints(group)
 		sticky := service.Spec.SessionAffinity == corev1.ServiceAffinityClientIP
 		if !slices.Equal(selected, members) || sticky != (group == "default") || string(secret["username"]) != string(group) {
 			t.Errorf("group %s: user %s, replicas %v, sticky %v", group, secret["username"], selected, sticky)
@@ -128,29 +121,48 @@ func TestLongestNames(t *testing.T) {
 	f.start().expectIdle()
 }
 
-func TestLargeConfigIsCompressed(t *testing.T) {
+// Random names do not compress, and a loss in the middle of a change adds an epoch that repeats them.
+func TestLargestRecordFitsItsObjects(t *testing.T) {
 	f := newFixture(t)
-	for i := range 4000 {
-		name := placement.Register(fmt.Sprintf("%063d", i))
-		f.spec.Registers = append(f.spec.Registers, v1alpha1.RegisterSpec{Name: name, Copies: f.spec.Registers[1].Copies})
+	f.spec.Registers = nil
+	for range 4096 {
+		name := placement.Register((rand.Text() + strings.ToLower(rand.Text()) + rand.Text())[:63])
+		f.spec.Registers = append(f.spec.Registers, v1alpha1.RegisterSpec{Name: name, Copies: new(int32(3))})
 	}
 	f.apply()
 	f.reconcile()
-	f.expectIdle()
-	if configMap := fetch[corev1.ConfigMap](f, "shop-eu-config"); len(configMap.Data) != 0 || len(f.config("eu").Layout.Registers) != 4002 {
+	if configMap := fetch[corev1.ConfigMap](f, "shop-eu-config"); len(configMap.Data) != 0 || len(f.config("eu").Record.Target.Registers) != 4096 {
 		t.Error("want the whole config in binaryData")
+	}
+
+	r := f.record()
+	for range 5 {
+		plan := r.Placement.Newest()
+		plan.Epoch++
+		r.Placement.Epochs = append(r.Placement.Epochs, plan)
+	}
+	r.Placement.Revision++
+	edit(f, "shop-layout", func(c *corev1.ConfigMap) { c.BinaryData[recordKey] = r.encode() })
+	f.reconcile()
+	f.expectIdle()
+	if spare, _ := decodeRecord(f.secret("shop-keys")[recordKey]); spare == nil || len(spare.Placement.Epochs) != 6 {
+		t.Error("the keys Secret has no copy of the record")
+	}
+	if len(f.config("eu").Record.Epochs) != 1 {
+		t.Error("the config still fits a ConfigMap, so this test shows less than it should")
 	}
 }
 
-func TestPlanIsComputedOnce(t *testing.T) {
+func TestIdlePassDecodesAndRendersNothing(t *testing.T) {
 	f := serving(t)
-	first := f.reconciler.plans.stores[f.key("shop")]
-	f.reconcile()
-	if first == nil || f.reconciler.plans.stores[f.key("shop")] != first {
-		t.Error("the plan was computed again")
+	memory := f.reconciler.memories.of(f.key("shop"))
+	before := *memory
+	f.expectIdle()
+	if memory.decoded != before.decoded || reflect.ValueOf(memory.configs).Pointer() != reflect.ValueOf(before.configs).Pointer() {
+		t.Error("the record was decoded, or the configs rendered, again")
 	}
 	f.deleteStore()
-	if len(f.reconciler.plans.stores) != 0 {
-		t.Error("the plan outlived its store")
+	if len(f.reconciler.memories.stores) != 0 {
+		t.Error("the memory outlived its store")
 	}
 }

@@ -14,8 +14,11 @@ import (
 	"github.com/causeway-kv/causeway/internal/names"
 )
 
-// bindingGrace is how long provisioning a volume may take before it counts as trouble.
-const bindingGrace = 30 * time.Second
+// How long provisioning a volume may take, and a pod outstay its time to stop, before it counts as trouble.
+const (
+	bindingGrace  = 30 * time.Second
+	stoppingGrace = 30 * time.Second
+)
 
 // diagnose says why a replica's pod is not ready, if it is not. Either object may be nil.
 func diagnose(statefulSet string, pod *corev1.Pod, claim *corev1.PersistentVolumeClaim, now time.Time) health.Problem {
@@ -25,7 +28,12 @@ func diagnose(statefulSet string, pod *corev1.Pod, claim *corev1.PersistentVolum
 	case podReady(pod):
 		return health.Problem{}
 	case pod.DeletionTimestamp != nil:
+		if now.Sub(pod.DeletionTimestamp.Time) > stoppingGrace {
+			return problemf(v1alpha1.ReasonReplicaNotReady, "pod %q does not stop: check its node, %q", pod.Name, pod.Spec.NodeName)
+		}
 		return problemf(v1alpha1.ReasonProgressing, "pod %q is stopping", pod.Name)
+	case claim != nil && claim.DeletionTimestamp != nil && pod.Spec.NodeName == "":
+		return problemf(v1alpha1.ReasonProgressing, "claim %q is being deleted, and will be made again once it has gone", claim.Name)
 	case pod.Status.Phase == corev1.PodFailed:
 		return problemf(v1alpha1.ReasonReplicaNotReady, "pod %q failed: %s", pod.Name, cmp.Or(pod.Status.Message, pod.Status.Reason))
 	}

@@ -31,15 +31,15 @@ import (
 	"github.com/causeway-kv/causeway/internal/names"
 )
 
-// The operator deletes nothing. Where OwnerReferencesPermissionEnforcement is on, it takes "delete"
-// to give an existing object a new owner, and "update" of finalizers to be a blocking owner.
+// Where OwnerReferencesPermissionEnforcement is on, it takes "update" of finalizers to be a blocking
+// owner.
 //
-// +kubebuilder:rbac:groups=causeway.dev,resources=causalstores,verbs=list;watch
+// +kubebuilder:rbac:groups=causeway.dev,resources=causalstores,verbs=get;list;watch
 // +kubebuilder:rbac:groups=causeway.dev,resources=causalstores/status;causalstores/finalizers,verbs=update
 // +kubebuilder:rbac:groups=apps,resources=statefulsets,verbs=get;list;watch;create;update;delete
 // +kubebuilder:rbac:groups="",resources=configmaps;secrets;services,verbs=get;list;watch;create;update;delete
-// +kubebuilder:rbac:groups="",resources=persistentvolumeclaims,verbs=get;list;watch;create;update
-// +kubebuilder:rbac:groups="",resources=pods,verbs=get;list;watch
+// +kubebuilder:rbac:groups="",resources=persistentvolumeclaims,verbs=get;list;watch;create;update;delete
+// +kubebuilder:rbac:groups="",resources=pods,verbs=get;list;watch;patch
 // +kubebuilder:rbac:groups=events.k8s.io,resources=events,verbs=create;patch
 
 const (

@@ -13,7 +13,6 @@ import (
 	corev1 "k8s.io/api/core/v1"
 	eventsv1 "k8s.io/api/events/v1"
 	apierrors "k8s.io/apimachinery/pkg/api/errors"
-	"k8s.io/apimachinery/pkg/api/meta"
 	"k8s.io/apimachinery/pkg/types"
 	"sigs.k8s.io/controller-runtime/pkg/client"
 
@@ -22,7 +21,7 @@ import (
 
 // TestManager runs the operator as config/ installs it, with its real cache, watches and lease.
 func TestManager(t *testing.T) {
-	f := newFixture(t)
+	f := newLoneFixture(t)
 	own := types.NamespacedName{Namespace: operatorNamespace, Name: operatorName}
 	var deployment appsv1.Deployment
 	check(t, env.Client.Get(t.Context(), own, &deployment))
@@ -48,11 +47,19 @@ func TestManager(t *testing.T) {
 
 	check(t, env.Client.Create(ctx, &corev1.Secret{ObjectMeta: f.meta("unrelated")}))
 	f.apply()
-	for _, replica := range f.spec.Replicas {
-		eventually(t, "there is a StatefulSet", func() bool { return exists[appsv1.StatefulSet](f, f.names.StatefulSet(replica.Name)) })
-		f.run(replica.Name)
+	finished := func() bool {
+		f.tick()
+		return f.mismatch("Ready", v1alpha1.ReasonServing, nil) == nil
 	}
-	eventually(t, "the store is ready", func() bool { return meta.IsStatusConditionTrue(f.status().Conditions, v1alpha1.ConditionReady) })
+	eventually(t, "the store is ready", finished)
+	f.write("us", "orders/1", "kept")
+	f.replaceUS()
+	f.apply()
+	eventually(t, "the change has finished", finished)
+	f.expectValue("sa", "orders/1", "kept")
+	if exists[corev1.PersistentVolumeClaim](f, "data-shop-us-0") {
+		t.Error("the store is ready, and still has the claim of a retired replica")
+	}
 	eventually(t, "an event says so", func() bool {
 		var events eventsv1.EventList
 		check(t, env.Client.List(ctx, &events, client.InNamespace(f.names.Namespace)))

@@ -14,15 +14,18 @@ import (
 
 	"github.com/causeway-kv/causeway/api/v1alpha1"
 	"github.com/causeway-kv/causeway/internal/health"
+	"github.com/causeway-kv/causeway/internal/identity"
 	"github.com/causeway-kv/causeway/internal/names"
-	"github.com/causeway-kv/causeway/internal/pki"
 	"github.com/causeway-kv/causeway/placement"
+	"github.com/causeway-kv/causeway/placement/rebalance"
+	"github.com/causeway-kv/causeway/runtime/admin"
 )
 
 // Reasons that only the operator gives.
 const (
 	reasonStorageChanged    = "StorageChanged"
-	reasonLayoutUnknown     = "LayoutUnknown"
+	reasonZoneChanged       = "ZoneChanged"
+	reasonRecordUnusable    = "RecordUnusable"
 	reasonNameTaken         = "NameTaken"
 	reasonAuthorityUnusable = "AuthorityUnusable"
 	reasonConfigRefused     = "ConfigRefused"
@@ -37,49 +40,82 @@ type step struct {
 	vital bool
 }
 
+// Up to "decide", the steps work from the record that was found. After it, they carry out the one
+// that it stored.
 var steps = []step{
 	{name: "recall the record", run: (*pass).recall, vital: true},
 	{name: "admit the spec", run: (*pass).admit, vital: true},
+	{name: "ask the replicas", run: (*pass).ask, vital: true},
+	{name: "release volumes", run: (*pass).releaseVolumes},
+	{name: "decide", run: (*pass).decide, vital: true},
 	{name: "plan", run: (*pass).plan, vital: true},
 	{name: "keep the keys", run: (*pass).keepKeys},
 	{name: "hand out Secrets", run: (*pass).handOutSecrets},
-	{name: "publish Services", run: (*pass).publishServices},
 	{name: "write configs", run: (*pass).writeConfigs},
 	{name: "claim volumes", run: (*pass).claimVolumes},
 	{name: "run pods", run: (*pass).runPods},
-	{name: "observe", run: (*pass).observe},
+	{name: "label pods", run: (*pass).labelPods},
+	{name: "publish Services", run: (*pass).publishServices},
+	{name: "configure the replicas", run: (*pass).configure},
+	{name: "sweep", run: (*pass).sweep},
 }
 
 type reconciler struct {
 	// client reads from a cache that lags and holds only the operator's objects. live reads from the
 	// API server.
-	client  client.Client
-	live    client.Reader
-	events  events.EventRecorder
-	options Options
-	now     func() time.Time
-	plans   planCache
+	client   client.Client
+	live     client.Reader
+	events   events.EventRecorder
+	options  Options
+	now      func() time.Time
+	memories memories
 }
 
 // pass is one reconcile of one store. Each step fills in fields for those after it.
 type pass struct {
 	*reconciler
-	store *v1alpha1.CausalStore
-	names names.Store
+	store  *v1alpha1.CausalStore
+	id     admin.StoreID
+	names  names.Store
+	memory *memory
 
 	// recall
 	layoutMap  *corev1.ConfigMap
 	keysSecret *corev1.Secret
-	// record is what the store is run from. The steps after admit never read the spec.
+	// stored is the record in layoutMap, if it has one.
+	stored *record
+	// record is what the store is run from. The steps after decide never read the spec.
 	record *record
+
+	// admit
+	// wish is nil unless the spec was admitted.
+	wish *rebalance.Wish
+	// searching means that every copy of the record is lost but those on the replicas' disks.
+	searching bool
+
+	// ask
+	operator  *identity.Keys
+	sightings map[placement.Replica]*sighting
+
+	// releaseVolumes
+	cleared []placement.Replica
+	// awaited says more exactly than the steps of a rebalance can what a replica is waited for.
+	awaited map[placement.Replica]string
 
 	// plan
 	blueprint blueprint
 	configs   map[placement.Replica]renderedConfig
 
 	// keepKeys
-	operator pki.Credential
-	secrets  []secretChange
+	secrets []secretChange
+
+	// runPods
+	// templates has the labels that each replica's next pod will start with.
+	templates map[placement.Replica]map[string]string
+
+	// labelPods
+	// entitled lists, for each declared group, the replicas that its Service may lead to.
+	entitled map[placement.Group][]placement.Replica
 
 	// unequipped holds the replicas whose Secret, ConfigMap or claim is missing or someone else's.
 	unequipped map[placement.Replica]bool
@@ -91,7 +127,7 @@ type pass struct {
 func (r *reconciler) Reconcile(ctx context.Context, request reconcile.Request) (result reconcile.Result, err error) {
 	store := &v1alpha1.CausalStore{}
 	if err := r.client.Get(ctx, request.NamespacedName, store); apierrors.IsNotFound(err) || err == nil && store.DeletionTimestamp != nil {
-		r.plans.forget(request.NamespacedName)
+		r.memories.forget(request.NamespacedName)
 		return reconcile.Result{}, nil
 	} else if err != nil {
 		return reconcile.Result{}, err
@@ -99,7 +135,8 @@ func (r *reconciler) Reconcile(ctx context.Context, request reconcile.Request) (
 
 	p := &pass{
 		reconciler: r, store: store, names: names.Store{Namespace: store.Namespace, Name: store.Name},
-		unequipped: map[placement.Replica]bool{}, seen: health.Store{Generation: store.Generation},
+		id: admin.StoreID(store.Namespace + "/" + store.Name), memory: r.memories.of(request.NamespacedName),
+		awaited: map[placement.Replica]string{}, unequipped: map[placement.Replica]bool{}, seen: health.Store{Generation: store.Generation},
 	}
 	defer func() {
 		// Half a pass says nothing true about the store.
@@ -110,12 +147,16 @@ func (r *reconciler) Reconcile(ctx context.Context, request reconcile.Request) (
 	}()
 	for _, step := range steps {
 		p.step = step.name
-		if !p.ok(step.run(p, ctx)) && step.vital {
+		if err := step.run(p, ctx); !p.ok(err) && (step.vital || errors.Is(err, errOvertaken)) {
 			break
 		}
 	}
 	return result, nil
 }
+
+// errOvertaken ends a pass that began from a spec or a record that has since been replaced, as that
+// of a deposed leader may have.
+var errOvertaken = errors.New("the spec or the record has changed since it was read")
 
 // stall is an error that only the user can clear.
 type stall health.Problem

@@ -1,86 +1,114 @@
 package controllers
 
 import (
-	"bytes"
-	"compress/gzip"
 	"encoding/json"
-	"io"
+	"maps"
+	"slices"
 
+	"github.com/klauspost/compress/zstd"
 	"k8s.io/apimachinery/pkg/api/resource"
 	"k8s.io/apimachinery/pkg/types"
 
 	"github.com/causeway-kv/causeway/api/v1alpha1"
 	"github.com/causeway-kv/causeway/placement"
+	"github.com/causeway-kv/causeway/placement/rebalance"
 )
 
 const (
 	recordVersion = 1
 	// recordKey is where the layout ConfigMap keeps the record, and the keys Secret a copy of it.
-	recordKey = "record.json.gz"
+	recordKey = "record.json.zst"
 	// maxRecordSize bounds what a record may expand to.
-	maxRecordSize = 64 << 20
+	maxRecordSize = 128 << 20
+	// maxObjectData is the most that the API server takes in a ConfigMap or a Secret.
+	maxObjectData = 1 << 20
 )
 
-// record is the layout that a store's volumes hold, with the last spec that was admitted. It is
-// written before any volume is claimed, and outlives the resource as they do.
+// record is all that has been decided about a store. It is written before anything is done on the
+// strength of it, and outlives the resource as the volumes do. Passes share records, so one is never
+// changed in place.
 type record struct {
 	Version int `json:"version"`
 	// Resource is the CausalStore that last ran from the record.
-	Resource types.UID        `json:"resource"`
-	Epoch    placement.Epoch  `json:"epoch"`
-	Layout   placement.Layout `json:"layout"`
+	Resource  types.UID        `json:"resource"`
+	Placement rebalance.Record `json:"placement"`
+	// Volumes has the claim that each replica's data is known to be on. No other is ever deleted.
+	Volumes map[placement.Replica]types.UID `json:"volumes,omitempty"`
 	settings
 }
 
-// settings is the part of a spec that is not in its layout.
+// settings is the part of a spec that is not in its wish.
 type settings struct {
-	Zones          map[placement.Replica]placement.Zone `json:"zones,omitempty"`
-	ReadOnlyGroups []placement.Group                    `json:"readOnlyGroups,omitempty"`
-	StorageSize    resource.Quantity                    `json:"storageSize"`
-	StorageClass   *string                              `json:"storageClass,omitempty"`
-	Image          string                               `json:"image,omitempty"`
-	CASecret       string                               `json:"caSecret,omitempty"`
+	// Zones also has the replicas that are on their way out, whose pods must stay as they are.
+	Zones        map[placement.Replica]placement.Zone `json:"zones,omitempty"`
+	StorageSize  resource.Quantity                    `json:"storageSize"`
+	StorageClass *string                              `json:"storageClass,omitempty"`
+	Image        string                               `json:"image,omitempty"`
+	CASecret     string                               `json:"caSecret,omitempty"`
 }
 
-func settingsOf(spec *v1alpha1.CausalStoreSpec) settings {
+// with returns the record with the settings of a spec.
+func (r record) with(spec *v1alpha1.CausalStoreSpec) *record {
 	zones := map[placement.Replica]placement.Zone{}
-	for _, replica := range spec.Replicas {
-		if replica.Zone != "" {
-			zones[replica.Name] = replica.Zone
+	for name, zone := range r.Zones {
+		if r.knows(name) || slices.Contains(r.Placement.Target.Replicas, name) {
+			zones[name] = zone
 		}
 	}
-	return settings{
-		Zones: zones, ReadOnlyGroups: spec.ReadOnlyGroups(), StorageSize: spec.StorageSize(),
+	for _, replica := range spec.Replicas {
+		zones[replica.Name] = replica.Zone
+	}
+	maps.DeleteFunc(zones, func(_ placement.Replica, zone placement.Zone) bool { return zone == "" })
+	r.settings = settings{
+		Zones: zones, StorageSize: spec.StorageSize(),
 		StorageClass: spec.Storage.StorageClassName, Image: spec.Image, CASecret: spec.TLS.CASecretName,
 	}
+	return &r
 }
 
-// encode compresses for the checksum as much as for the size.
+// knows reports whether a replica has been admitted and not yet let go.
+func (r *record) knows(name placement.Replica) bool {
+	_, admitted := r.Placement.Members[name]
+	return admitted
+}
+
+// runs reports whether a replica should have a pod.
+func (r *record) runs(name placement.Replica) bool {
+	return r.knows(name) && !slices.Contains(r.Placement.Settings.Lost, name)
+}
+
+// active is the plan of the epoch in force.
+func (r *record) active() placement.EpochPlan {
+	plan, _ := r.Placement.Plan(r.Placement.Active)
+	return plan
+}
+
+// A record repeats each register's name in every open epoch and in its target. With a window that
+// spans them all, it takes little more of a ConfigMap in the middle of a change than at rest. The
+// checksum matters as much. Only a bad option makes these fail.
+var (
+	compressor, _   = zstd.NewWriter(nil, zstd.WithEncoderConcurrency(1), zstd.WithWindowSize(8<<20))
+	decompressor, _ = zstd.NewReader(nil, zstd.WithDecoderMaxMemory(maxRecordSize))
+)
+
 func (r *record) encode() []byte {
-	var packed bytes.Buffer
-	zip := gzip.NewWriter(&packed)
-	_ = json.NewEncoder(zip).Encode(r) // A record is plain data, and writes to memory cannot fail.
-	_ = zip.Close()
-	return packed.Bytes()
+	text, _ := json.Marshal(r) // A record is plain data.
+	return compressor.EncodeAll(text, nil)
 }
 
 // decodeRecord returns nil for one that is missing or damaged, which may be replaced, and an error
 // for one from a newer operator, which may not.
 func decodeRecord(data []byte) (*record, error) {
-	zip, err := gzip.NewReader(bytes.NewReader(data))
-	if err != nil {
-		return nil, nil
-	}
-	text, err := io.ReadAll(io.LimitReader(zip, maxRecordSize))
+	text, err := decompressor.DecodeAll(data, nil)
 	if err != nil {
 		return nil, nil
 	}
 	var r record
 	err = json.Unmarshal(text, &r)
 	if r.Version > recordVersion {
-		return nil, stallf(reasonLayoutUnknown, "the store's record has format %d and this operator reads only up to %d: run a newer operator", r.Version, recordVersion)
+		return nil, stallf(reasonRecordUnusable, "the store's record has format %d and this operator reads only up to %d: run a newer operator", r.Version, recordVersion)
 	}
-	if err != nil || r.Epoch < placement.FirstEpoch || r.Layout.Validate() != nil {
+	if err != nil || r.Placement.Validate() != nil {
 		return nil, nil
 	}
 	return &r, nil

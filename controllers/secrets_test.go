@@ -48,7 +48,7 @@ func TestChangedPasswordReachesTheReplicas(t *testing.T) {
 func TestStaleCacheRegeneratesNothing(t *testing.T) {
 	f := serving(t)
 	fresh := f.reconciler.client.(cacheStandIn)
-	f.reconciler.client = cacheStandIn{fresh.Client, map[string]*corev1.Secret{}}
+	f.reconciler.client = cacheStandIn{Client: fresh.Client, stale: map[string]*corev1.Secret{}}
 	f.expectIdle()
 
 	// The cache misses a renewal and then a new password.
@@ -58,7 +58,7 @@ func TestStaleCacheRegeneratesNothing(t *testing.T) {
 	f.reconcile()
 	f.setPassword("new")
 	before := f.secrets()
-	f.reconciler.client = cacheStandIn{fresh.Client, stale}
+	f.reconciler.client = cacheStandIn{Client: fresh.Client, stale: stale}
 	f.reconcile()
 	if !reflect.DeepEqual(f.secrets(), before) {
 		t.Error("a Secret was overwritten from an old copy")
@@ -81,9 +81,7 @@ func TestSecretsStayInSecrets(t *testing.T) {
 			public = append(public, object)
 		}
 	}
-	recorded, err := decodeRecord(fetch[corev1.ConfigMap](f, "shop-layout").BinaryData[recordKey])
-	check(t, err)
-	text, err := json.Marshal(append(public, recorded))
+	text, err := json.Marshal(append(public, f.record()))
 	check(t, err)
 	for name, secret := range f.secrets() {
 		for key, value := range secret.Data {

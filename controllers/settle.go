@@ -4,27 +4,28 @@ import (
 	"context"
 	"errors"
 	"slices"
-	"strings"
 	"time"
 
-	corev1 "k8s.io/api/core/v1"
 	"k8s.io/apimachinery/pkg/api/equality"
 	apierrors "k8s.io/apimachinery/pkg/api/errors"
 	"k8s.io/apimachinery/pkg/api/meta"
-	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 	"sigs.k8s.io/controller-runtime/pkg/client"
 	"sigs.k8s.io/controller-runtime/pkg/reconcile"
 
 	"github.com/causeway-kv/causeway/api/v1alpha1"
 	"github.com/causeway-kv/causeway/internal/health"
+	"github.com/causeway-kv/causeway/placement"
+	"github.com/causeway-kv/causeway/placement/rebalance"
 )
 
-// No watch tells of a link that breaks, a certificate that falls due or a change to the user's
-// authority, so every store is polled.
+// No watch tells of a link that breaks, a certificate that falls due, registers that have grown uneven
+// or a change to the user's authority, so every store is polled.
 const (
 	pollInterval = 15 * time.Second
 	// unwellInterval is for a store that is not yet serving, or is degraded.
 	unwellInterval = 5 * time.Second
+	// promptInterval is for a change of placement that has just taken a step.
+	promptInterval = 100 * time.Millisecond
 	// lagInterval gives the cache time to catch up.
 	lagInterval = 250 * time.Millisecond
 )
@@ -42,11 +43,7 @@ func (p *pass) settle(ctx context.Context) (reconcile.Result, error) {
 	}
 
 	before := p.store.Status
-	after := health.Assess(before, p.seen, p.now())
-	if p.configs == nil {
-		// The record could not be read, which has moved no register.
-		after.Epoch, after.Placement = before.Epoch, before.Placement
-	}
+	after := p.assess(before)
 	if worthWriting(before, after) {
 		updated := p.store.DeepCopy()
 		after.DeepCopyInto(&updated.Status)
@@ -56,15 +53,36 @@ func (p *pass) settle(ctx context.Context) (reconcile.Result, error) {
 			return reconcile.Result{}, client.IgnoreNotFound(err)
 		}
 		p.announce(before.Conditions, after.Conditions)
+		p.announceCopies(before.Rebalance, after.Rebalance)
 	}
+	p.announceLongWait(after.Rebalance)
 
 	switch {
 	case len(p.failures) > 0:
 		return reconcile.Result{}, errors.Join(p.failures...)
+	case after.Rebalance != nil:
+		// Most steps take moments. One that has taken long is likely to take longer.
+		return reconcile.Result{RequeueAfter: min(max(p.now().Sub(p.memory.moved)/4, promptInterval), unwellInterval)}, nil
 	case meta.IsStatusConditionTrue(after.Conditions, v1alpha1.ConditionReconciling), meta.IsStatusConditionTrue(after.Conditions, v1alpha1.ConditionDegraded):
 		return reconcile.Result{RequeueAfter: unwellInterval}, nil
 	}
 	return reconcile.Result{RequeueAfter: pollInterval}, nil
+}
+
+func (p *pass) assess(before v1alpha1.CausalStoreStatus) v1alpha1.CausalStoreStatus {
+	if p.configs == nil || p.searching {
+		// The record could not be had, which has moved no register.
+		p.seen.Progress = rebalance.Progress{}
+		after := health.Assess(before, p.seen, p.now())
+		after.Epoch, after.Placement, after.MissingRegisters = before.Epoch, before.Placement, before.MissingRegisters
+		return after
+	}
+	p.seen.Record, p.seen.Plans = p.record.Placement, p.memory.plans
+	p.seen.Replicas = map[placement.Replica]health.Observation{}
+	for name, seen := range p.sightings {
+		p.seen.Replicas[name] = seen.Observation
+	}
+	return health.Assess(before, p.seen, p.now())
 }
 
 // worthWriting overlooks the updates that are always in flight in a store that is well, or every
@@ -84,28 +102,6 @@ func worthWriting(before, after v1alpha1.CausalStoreStatus) bool {
 }
 
 // outOfDate reports whether a write lost to another, and says nothing about the store.
-func outOfDate(err error) bool { return apierrors.IsConflict(err) || apierrors.IsAlreadyExists(err) }
-
-// announce makes one event for each reason that a true condition has newly taken.
-func (p *pass) announce(before, after []metav1.Condition) {
-	told := map[string]bool{}
-	for _, condition := range after {
-		last := meta.FindStatusCondition(before, condition.Type)
-		known := last != nil && last.Status == condition.Status && last.Reason == condition.Reason &&
-			(condition.Type != v1alpha1.ConditionStalled || last.Message == condition.Message)
-		if known || condition.Status != metav1.ConditionTrue || told[condition.Reason] {
-			continue
-		}
-		told[condition.Reason] = true
-		kind := corev1.EventTypeWarning
-		if condition.Reason == v1alpha1.ReasonServing || condition.Reason == v1alpha1.ReasonProgressing {
-			kind = corev1.EventTypeNormal
-		}
-		p.event(kind, condition.Reason, condition.Message)
-	}
-}
-
-func (p *pass) event(kind, reason, message string) {
-	const maxNote = 1024 // The API server refuses an event with more.
-	p.events.Eventf(p.store, nil, kind, reason, "Reconcile", "%s", strings.ToValidUTF8(message[:min(len(message), maxNote)], ""))
+func outOfDate(err error) bool {
+	return apierrors.IsConflict(err) || apierrors.IsAlreadyExists(err) || errors.Is(err, errOvertaken)
 }

@@ -42,16 +42,16 @@ func TestStatusAndEventsSayWhatIsWrong(t *testing.T) {
 			f.setPod("eu", notReady, container)
 		}, down, health.ReasonCrashLoop, `pod "shop-eu-0" exited with code 1 (Error): causeway: disk is read-only`},
 		{func() {
-			f.replicas["eu"].with(func(r *fakeReplica) { r.fault = "its disk is older than its peers know" })
+			f.replicas["eu"].with(func(r *process) { r.fault = "its disk is older than its peers know" })
 			f.setPod("eu", notReady, corev1.ContainerStatus{State: corev1.ContainerState{Running: &corev1.ContainerStateRunning{}}})
 		}, down, health.ReasonReplicaFault, "its disk is older than its peers know"},
 		{func() { remove[corev1.Pod](f, "shop-eu-0") }, down, v1alpha1.ReasonReplicaNotReady, "it has no pod"},
 		{func() {
 			other := f.mount("us")
-			f.replicas["eu"].with(func(r *fakeReplica) { r.secrets = other })
+			f.replicas["eu"].with(func(r *process) { r.secrets = other })
 		}, down, health.ReasonUnreachable, "its pod is ready but the operator cannot reach it"},
 		{func() {
-			f.replicas["eu"].with(func(r *fakeReplica) { r.links = []admin.LinkStatus{{Peer: "us", Problem: "no route"}} })
+			f.replicas["eu"].with(func(r *process) { r.links = []admin.LinkStatus{{Peer: "us", Problem: "no route"}} })
 		}, "Ready Degraded", v1alpha1.ReasonLinkDown, `link to "us" is down (no route)`},
 	} {
 		c.harm()
@@ -82,7 +82,7 @@ func TestOrdinaryTrafficCausesNoWrites(t *testing.T) {
 		{admin.LinkStatus{Backlog: 2}, 2},
 	} {
 		c.link.Peer = "eu"
-		f.replicas["ap"].with(func(r *fakeReplica) { r.links = []admin.LinkStatus{c.link} })
+		f.replicas["ap"].with(func(r *process) { r.links = []admin.LinkStatus{c.link} })
 		f.reconcile()
 		if got := f.status().Replicas[0].Backlog; got != c.want {
 			t.Errorf("after %+v the backlog reads %d, want %d", c.link, got, c.want)

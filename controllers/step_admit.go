@@ -2,7 +2,7 @@ package controllers
 
 import (
 	"context"
-	"strconv"
+	"slices"
 
 	corev1 "k8s.io/api/core/v1"
 	"k8s.io/apimachinery/pkg/api/equality"
@@ -11,91 +11,104 @@ import (
 	"sigs.k8s.io/controller-runtime/pkg/client"
 
 	"github.com/causeway-kv/causeway/api/v1alpha1"
-	"github.com/causeway-kv/causeway/placement"
+	"github.com/causeway-kv/causeway/placement/rebalance"
 )
 
-// admit writes the spec into the record if all of it can be carried out. Otherwise none of it is,
-// and the store goes on running from the record that it has.
+// admit takes the settings and the wish from the spec, unless it asks for something that the volumes
+// rule out. The store then goes on running, and being repaired, from the record that it has.
 func (p *pass) admit(ctx context.Context) error {
-	next, err := p.nextRecord(ctx)
-	if err != nil {
-		if p.record == nil {
-			return err
-		}
-		p.ok(err)
-		next = p.record
+	for _, replica := range p.store.Spec.Replicas {
+		p.seen.Wanted = append(p.seen.Wanted, replica.Name)
 	}
+	if p.record == nil || isSearch(p.record.Placement) {
+		return p.begin(ctx)
+	}
+	next := *p.record
 	next.Resource = p.store.UID
-	if err := put(ctx, p, p.layoutMap, buildLayoutConfigMap(p.names, next), mergeConfigMap); err != nil {
-		if p.record == nil {
-			return err
-		}
-		p.ok(err)
-		return nil
+	var err error
+	if next.Placement, err = p.recallFromConfigs(ctx, next.Placement); err != nil {
+		return err
 	}
-	p.record = next
+	p.record = &next
+	if edited := next.with(&p.store.Spec); p.ok(p.admitEdit(ctx, edited)) {
+		p.record, p.wish = edited, new(p.store.Spec.Wish())
+	}
 	return nil
 }
 
-func (p *pass) nextRecord(ctx context.Context) (*record, error) {
+func (p *pass) validate() error {
 	if err := p.store.Validate(); err != nil {
-		return nil, stallf(v1alpha1.ReasonInvalidSpec, "%v", err)
+		return stallf(v1alpha1.ReasonInvalidSpec, "%v", err)
 	}
-	if p.record == nil {
-		return p.firstRecord(ctx)
+	return nil
+}
+
+// begin makes a record for a store that has none. Only a store without volumes is new.
+func (p *pass) begin(ctx context.Context) error {
+	if err := p.validate(); err != nil {
+		return err
 	}
-	if err := p.record.Layout.Satisfies(p.store.Spec.Request()); err != nil {
-		return nil, stallf(v1alpha1.ReasonPlacementChanged, "%v, and this version of Causeway cannot change the placement of a store that exists: revert the edit", err)
+	wish := p.store.Spec.Wish()
+	first := record{Version: recordVersion, Resource: p.store.UID}.with(&p.store.Spec)
+	claims, err := p.claims(ctx)
+	if err != nil {
+		return err
 	}
-	next := &record{Version: recordVersion, Epoch: p.record.Epoch, Layout: p.record.Layout, settings: settingsOf(&p.store.Spec)}
-	if equality.Semantic.DeepEqual(next.settings, p.record.settings) {
-		return next, nil
+	if first.Placement, err = p.recallFromConfigs(ctx, rebalance.Record{}); err != nil {
+		return err
+	}
+	switch {
+	case first.Placement.Revision != 0 && !isSearch(first.Placement):
+	case len(claims) > 0:
+		if first.Placement, err = p.search(wish, claims); err != nil {
+			return err
+		}
+		p.searching = true
+	default:
+		if first.Placement, err = rebalance.First(wish, p.now()); err != nil {
+			return stallf(v1alpha1.ReasonPlacementImpossible, "%v", err)
+		}
+	}
+	p.record, p.wish = first, &wish
+	return p.admitStorage(ctx, nil, first.settings, p.inUse(claims))
+}
+
+func (p *pass) admitEdit(ctx context.Context, next *record) error {
+	if err := p.validate(); err != nil || equality.Semantic.DeepEqual(next.settings, p.record.settings) {
+		return err
 	}
 	claims, err := p.claims(ctx)
 	if err != nil {
-		return nil, err
+		return err
 	}
+	claims = p.inUse(claims)
 	if err := p.admitZones(ctx, next, claims); err != nil {
-		return nil, err
+		return err
 	}
-	return next, p.admitStorage(ctx, &p.record.settings, next.settings, claims)
+	return p.admitStorage(ctx, &p.record.settings, next.settings, claims)
 }
 
-// firstRecord places the registers. If there are volumes, both copies of their record have been
-// lost, and the placement must come out as the one that they were claimed for.
-func (p *pass) firstRecord(ctx context.Context) (*record, error) {
-	layout, err := placement.Place(p.store.Spec.Request())
-	if err != nil {
-		return nil, stallf(v1alpha1.ReasonInvalidSpec, "%v", err)
+// inUse leaves out the claims that are being deleted, or are only being kept.
+func (p *pass) inUse(claims []corev1.PersistentVolumeClaim) []corev1.PersistentVolumeClaim {
+	mounted := map[string]bool{}
+	for _, replica := range p.record.Placement.Running() {
+		mounted[p.names.Claim(replica)] = true
 	}
-	first := &record{Version: recordVersion, Epoch: placement.FirstEpoch, Layout: layout, settings: settingsOf(&p.store.Spec)}
-	claims, err := p.claims(ctx)
-	if err != nil {
-		return nil, err
-	}
-	digest := string(layout.Digest())
-	for _, claim := range claims {
-		if held, known := claim.Annotations[layoutAnnotation]; known && held != digest {
-			return nil, stallf(reasonLayoutUnknown, "claim %q holds another placement than the spec's, and ConfigMap %q, which recorded it, is lost: "+
-				"restore the ConfigMap or the earlier spec, or delete the store's claims to start empty", claim.Name, p.names.LayoutConfigMap())
-		}
-		if epoch, err := strconv.ParseUint(claim.Annotations[epochAnnotation], 10, 64); err == nil {
-			first.Epoch = max(first.Epoch, placement.Epoch(epoch))
-		}
-	}
-	return first, p.admitStorage(ctx, nil, first.settings, claims)
+	return slices.DeleteFunc(claims, func(claim corev1.PersistentVolumeClaim) bool {
+		return claim.DeletionTimestamp != nil || !mounted[claim.Name]
+	})
 }
 
-// admitZones lets a replica take a new zone only if that cannot part it from its volume: it has
-// none yet, or cannot be scheduled as it is.
+// admitZones lets a replica take a new zone only if that cannot part it from a volume that it serves
+// from: it has none yet, or cannot be scheduled as it is.
 func (p *pass) admitZones(ctx context.Context, next *record, claims []corev1.PersistentVolumeClaim) error {
 	bound := map[string]bool{}
 	for _, claim := range claims {
 		bound[claim.Name] = claim.Status.Phase == corev1.ClaimBound
 	}
-	for _, replica := range next.Layout.Replicas {
+	for _, replica := range next.Placement.Running() {
 		zone := next.Zones[replica]
-		if zone == "" || zone == p.record.Zones[replica] || !bound[p.names.Claim(replica)] {
+		if zone == "" || zone == p.record.Zones[replica] || !bound[p.names.Claim(replica)] || slices.Contains(p.store.Spec.LostReplicas, replica) {
 			continue
 		}
 		pod, err := get[corev1.Pod](ctx, p, p.client, p.names.Pod(replica))
@@ -103,7 +116,8 @@ func (p *pass) admitZones(ctx context.Context, next *record, claims []corev1.Per
 			return err
 		}
 		if pod == nil || unschedulable(pod) == nil {
-			return stallf(v1alpha1.ReasonPlacementChanged, "replica %q would move to zone %q, and its volume cannot follow: revert the edit", replica, zone)
+			return stallf(reasonZoneChanged, "replica %q would move to zone %q, and its volume cannot follow: "+
+				"revert the edit, or give the replica a new name with its new zone, so that its data is copied", replica, zone)
 		}
 	}
 	return nil

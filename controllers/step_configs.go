@@ -6,10 +6,22 @@ import (
 	corev1 "k8s.io/api/core/v1"
 )
 
-// writeConfigs saves the config that each replica starts with. A running one gets it in observe.
+// writeConfigs saves the config that each replica starts with. A running one gets it in configure.
 func (p *pass) writeConfigs(ctx context.Context) error {
-	for _, replica := range p.record.Layout.Replicas {
-		if !p.ok(ensure(ctx, p, p.blueprint.configMap(p.configs[replica]), mergeConfigMap)) {
+	for _, replica := range p.blueprint.replicas {
+		config := p.configs[replica]
+		have, err := find[corev1.ConfigMap](ctx, p, p.names.ReplicaConfigMap(replica))
+		if have != nil {
+			if _, later := p.laterIn(have, config.config.Record.Revision); later {
+				return errOvertaken
+			}
+			// The largest stores outgrow a ConfigMap in the middle of a change. The replica has the
+			// config on its disk, and prefers it to an older one.
+			if len(config.compressed) > maxObjectData {
+				continue
+			}
+		}
+		if !p.ok(err) || !p.ok(put(ctx, p, have, p.blueprint.configMap(config), mergeConfigMap)) {
 			p.unequipped[replica] = true
 		}
 	}

@@ -4,6 +4,8 @@ import (
 	"context"
 	"crypto/rand"
 	"maps"
+	"slices"
+	"strings"
 	"time"
 
 	corev1 "k8s.io/api/core/v1"
@@ -26,15 +28,15 @@ const (
 // changed since it was read from the API server, so each key and password is made only once.
 func (p *pass) keepKeys(ctx context.Context) error {
 	b := p.blueprint
-	p.operator = credentialIn(p.keysSecret, pki.Subject{Identity: identity.Operator(b.id)})
-	for _, replica := range b.Layout.Replicas {
+	operator := credentialIn(p.keysSecret, pki.Subject{Identity: identity.Operator(b.id)})
+	for _, replica := range b.replicas {
 		p.unequipped[replica] = true // until handOutSecrets finds otherwise
 	}
-	groups, err := findSecrets(ctx, p, b.groups(), p.names.GroupSecret)
+	groups, err := findSecrets(ctx, p, b.groups, p.names.GroupSecret)
 	if err != nil {
 		return err
 	}
-	replicas, err := findSecrets(ctx, p, b.Layout.Replicas, p.names.ReplicaSecret)
+	replicas, err := findSecrets(ctx, p, b.replicas, p.names.ReplicaSecret)
 	if err != nil {
 		return err
 	}
@@ -43,14 +45,20 @@ func (p *pass) keepKeys(ctx context.Context) error {
 	if p.keysSecret != nil {
 		maps.Copy(keys, p.keysSecret.Data)
 	}
-	keys[recordKey] = p.record.encode()
+	// The copy must never crowd out the keys.
+	if keys[recordKey] = p.memory.encode(p.record); len(keys[recordKey]) > maxObjectData*3/4 {
+		delete(keys, recordKey)
+	}
 	if err := p.keepSessionKey(ctx, keys, replicas); err != nil {
 		return err
 	}
-	passwords := keepPasswords(keys, b.groups(), groups)
+	if !p.searching {
+		forgetPasswords(keys, b.groups)
+	}
+	passwords := keepPasswords(keys, b.groups, groups)
 
-	credentials := []pki.Credential{p.operator}
-	for _, replica := range b.Layout.Replicas {
+	credentials := []pki.Credential{operator}
+	for _, replica := range b.replicas {
 		if secret, ours := replicas[replica]; ours {
 			credentials = append(credentials, credentialIn(secret, b.subject(replica)))
 		}
@@ -62,12 +70,12 @@ func (p *pass) keepKeys(ctx context.Context) error {
 	if err := put(ctx, p, p.keysSecret, b.keysSecret(keys, credentials[0]), replaceSecret); err != nil {
 		return err
 	}
-	p.operator = credentials[0]
+	operator = credentials[0]
 
 	// Clients come first: they must have a new root by the time that replicas are known to.
-	for _, group := range b.groups() {
-		if secret, ours := groups[group]; ours && len(p.operator.Trusted) > 0 {
-			p.secrets = append(p.secrets, secretChange{have: secret, want: b.groupSecret(group, passwords[group], p.operator.Trusted)})
+	for _, group := range b.groups {
+		if secret, ours := groups[group]; ours && len(operator.Trusted) > 0 {
+			p.secrets = append(p.secrets, secretChange{have: secret, want: b.groupSecret(group, passwords[group], operator.Trusted)})
 		}
 	}
 	for _, credential := range credentials[1:] {
@@ -112,6 +120,14 @@ func (p *pass) keepSessionKey(ctx context.Context, keys map[string][]byte, repli
 	keys[identity.SessionKeyFile] = make([]byte, identity.SessionKeySize)
 	_, err = rand.Read(keys[identity.SessionKeyFile])
 	return err
+}
+
+// forgetPasswords makes sure that a group which is added under a name used before gets a new password.
+func forgetPasswords(keys map[string][]byte, groups []placement.Group) {
+	maps.DeleteFunc(keys, func(key string, _ []byte) bool {
+		group, isPassword := strings.CutPrefix(key, identity.PasswordFile(""))
+		return isPassword && !slices.Contains(groups, placement.Group(group))
+	})
 }
 
 // keepPasswords lets a group's Secret decide its password. The copy in keys restores a lost one.

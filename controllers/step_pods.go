@@ -4,7 +4,6 @@ import (
 	"context"
 
 	appsv1 "k8s.io/api/apps/v1"
-	corev1 "k8s.io/api/core/v1"
 	"k8s.io/apimachinery/pkg/api/equality"
 
 	"github.com/causeway-kv/causeway/placement"
@@ -21,17 +20,18 @@ func (p *pass) runPods(ctx context.Context) error {
 	}
 	var workloads []workload
 	var busy placement.Replica // one that is down or about to be
-	for _, replica := range p.record.Layout.Replicas {
+	p.templates = map[placement.Replica]map[string]string{}
+	for _, replica := range p.blueprint.replicas {
 		want := p.blueprint.statefulSet(replica)
 		have, err := find[appsv1.StatefulSet](ctx, p, want.Name)
 		if !p.ok(err) {
 			busy = replica
 			continue
 		}
-		pod, err := get[corev1.Pod](ctx, p, p.client, p.names.Pod(replica))
-		if err != nil {
-			return err
+		if have != nil {
+			p.templates[replica] = have.Spec.Template.Labels
 		}
+		pod := p.sightings[replica].pod
 		serving := pod != nil && podReady(pod)
 		if have == nil || !serving {
 			busy = replica
@@ -53,7 +53,14 @@ func (p *pass) runPods(ctx context.Context) error {
 			busy = w.replica
 			p.waitf("replica %q is being updated", w.replica)
 		}
-		p.ok(put(ctx, p, w.have, w.want, mergeStatefulSet))
+		next := w.want
+		merge := func(into, want *appsv1.StatefulSet) {
+			mergeStatefulSet(into, want)
+			next = into
+		}
+		if p.ok(put(ctx, p, w.have, w.want, merge)) {
+			p.templates[w.replica] = next.Spec.Template.Labels
+		}
 	}
 	return nil
 }
@@ -63,11 +70,14 @@ func templateDigest(set *appsv1.StatefulSet) string {
 }
 
 // mergeStatefulSet leaves a template that has all that the operator sets, whatever has been added
-// to it. The digest in its annotations shows when the operator has stopped setting something.
+// to it. The digest in its annotations shows when the operator has stopped setting something. The
+// labels for client groups are brought up to date only along with something else.
 func mergeStatefulSet(into, want *appsv1.StatefulSet) {
 	into.Spec.Replicas = want.Spec.Replicas
-	if template := &into.Spec.Template; !equality.Semantic.DeepDerivative(want.Spec.Template, *template) {
-		template.Labels = overlay(template.Labels, want.Spec.Template.Labels)
+	needed := want.Spec.Template
+	needed.Labels = withoutGroups(needed.Labels)
+	if template := &into.Spec.Template; !equality.Semantic.DeepDerivative(needed, *template) {
+		template.Labels = overlay(withoutGroups(template.Labels), want.Spec.Template.Labels)
 		template.Annotations = overlay(template.Annotations, want.Spec.Template.Annotations)
 		template.Spec = want.Spec.Template.Spec
 	}

@@ -2,9 +2,12 @@ package controllers
 
 import (
 	"context"
+	"maps"
+	"strings"
 
 	corev1 "k8s.io/api/core/v1"
 
+	"github.com/causeway-kv/causeway/internal/names"
 	"github.com/causeway-kv/causeway/placement"
 )
 
@@ -27,7 +30,16 @@ func (p *pass) handOutSecrets(ctx context.Context) error {
 	return nil
 }
 
-// mergeSecret leaves the keys that a user has added for an application.
-func mergeSecret(into, want *corev1.Secret) { into.Data = overlay(into.Data, want.Data) }
+// mergeSecret leaves the keys that a user has added for an application, but not the addresses of
+// replicas that have gone.
+func mergeSecret(into, want *corev1.Secret) {
+	if want.Labels[names.GroupLabel] == string(placement.DefaultGroup) {
+		maps.DeleteFunc(into.Data, func(key string, _ []byte) bool {
+			protocol, _, _ := strings.Cut(key, ".")
+			return protocol == names.HTTPKey || protocol == names.GRPCKey || protocol == names.RESPKey
+		})
+	}
+	into.Data = overlay(into.Data, want.Data)
+}
 
 func replaceSecret(into, want *corev1.Secret) { into.Data = want.Data }

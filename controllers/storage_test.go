@@ -1,7 +1,6 @@
 package controllers
 
 import (
-	"strings"
 	"testing"
 
 	corev1 "k8s.io/api/core/v1"
@@ -48,6 +47,9 @@ func TestVolumesGrowWhereTheirClassAllows(t *testing.T) {
 		return !meta.IsStatusConditionTrue(f.status().Conditions, v1alpha1.ConditionStalled)
 	})
 	f.expect("Reconciling", v1alpha1.ReasonProgressing, "is growing from 1Gi to 2Gi")
+	for name := range f.replicas {
+		f.bind(name)
+	}
 	f.start()
 
 	// A claim that someone else has grown stays so.
@@ -55,13 +57,4 @@ func TestVolumesGrowWhereTheirClassAllows(t *testing.T) {
 		claim.Spec.Resources.Requests[corev1.ResourceStorage] = *size("3Gi")
 	})
 	f.expectIdle()
-}
-
-func TestDeletedClaimIsReplacedWithAWarning(t *testing.T) {
-	f := serving(t)
-	remove[corev1.PersistentVolumeClaim](f, "data-shop-eu-0")
-	f.expectWrites("POST persistentvolumeclaims")
-	if events := f.takeEvents(); strings.Count(events, "Warning VolumeReplaced") != 1 {
-		t.Errorf("events:\n%s", events)
-	}
 }

@@ -8,6 +8,7 @@ rules:
   - ""
   resources:
   - configmaps
+  - persistentvolumeclaims
   - secrets
   - services
   verbs:
@@ -20,20 +21,11 @@ rules:
 - apiGroups:
   - ""
   resources:
-  - persistentvolumeclaims
-  verbs:
-  - create
-  - get
-  - list
-  - update
-  - watch
-- apiGroups:
-  - ""
-  resources:
   - pods
   verbs:
   - get
   - list
+  - patch
   - watch
 - apiGroups:
   - apps
@@ -51,6 +43,7 @@ rules:
   resources:
   - causalstores
   verbs:
+  - get
   - list
   - watch
 - apiGroups:

@@ -25,8 +25,18 @@ const (
 	GroupLabel = "causeway.dev/group"
 )
 
-// MemberLabel is "true" on the pods of a declared client group's replicas.
-func MemberLabel(group placement.Group) string { return "group.causeway.dev/" + string(group) }
+// The prefixes of a pod's labels for client groups.
+const (
+	MemberLabelPrefix    = "group.causeway.dev/"
+	ConfirmedLabelPrefix = "confirmed.causeway.dev/"
+)
+
+// MemberLabel is "true" on the pods that a declared client group's Service leads to. A new pod may
+// have it from its template.
+func MemberLabel(group placement.Group) string { return MemberLabelPrefix + string(group) }
+
+// ConfirmedLabel goes with MemberLabel, but only the operator gives it, and never a template.
+func ConfirmedLabel(group placement.Group) string { return ConfirmedLabelPrefix + string(group) }
 
 // Container is the container of a replica's pod.
 const Container = "replica"
@@ -71,7 +81,7 @@ type Store struct{ Namespace, Name string }
 // PeerService is the headless Service that gives each pod its DNS name.
 func (s Store) PeerService() string { return stem(s.Name, "") + "-peers" }
 
-// LayoutConfigMap records the layout that the store's volumes hold.
+// LayoutConfigMap holds the record of what the store's volumes hold.
 func (s Store) LayoutConfigMap() string { return stem(s.Name, "") + "-layout" }
 
 // KeysSecret holds the store's own authority, its session key and the operator's certificate.
