@@ -14,6 +14,7 @@ export CGO_ENABLED := 0
 RACE_PACKAGES := ./runtime/... ./client/...
 # `make vet` does more than the vet in `go test`, which would analyse every dependency again.
 GO_TEST := go test -vet=off -timeout=20m
+E2E_TEST = $(GO_TEST) -tags=e2e -count=1 -parallel=4 -v ./test/e2e $(E2E_FLAGS) -args
 
 # $(call with,TOOL...) starts a command that has those pinned tools on its PATH.
 with = tools=$$(hack/tools/build.sh $(1)); PATH="$$tools:$$PATH"
@@ -55,3 +56,11 @@ test-plain:
 	assets=$${KUBEBUILDER_ASSETS:-$$(hack/tools/build.sh etcd kube-apiserver)}; \
 	packages=$$(go list ./... | grep -vxF "$$(go list $(RACE_PACKAGES))"); \
 	KUBEBUILDER_ASSETS=$$assets $(GO_TEST) $$packages
+
+# On a throwaway node by default. With E2E_KUBECONFIG and E2E_IMAGE, on that cluster.
+e2e:
+ifeq ($(E2E_KUBECONFIG)$(E2E_IMAGE),)
+	hack/cluster/run.sh $(E2E_TEST) -kubeconfig=/run/cluster/kubeconfig -image=localhost/causeway:e2e
+else
+	$(call with,kubectl) $(E2E_TEST) -kubeconfig='$(abspath $(E2E_KUBECONFIG))' -image='$(E2E_IMAGE)'
+endif

@@ -23,7 +23,7 @@ for program in buildah busybox containerd ctr ip iptables openssl runc unshare /
     die "$program is missing; on Debian: apt-get install $(xargs <"$here/packages.txt")"
 done
 
-tools=$("$repo/hack/tools/build.sh" etcd coredns kubectl kubelet kube-{apiserver,controller-manager,scheduler,proxy})
+tools=$(xargs "$repo/hack/tools/build.sh" <"$here/tools.txt")
 go -C "$repo" mod download
 
 work=$(mktemp -d -t causeway-node.XXXXXX)
@@ -47,6 +47,8 @@ make_cgroups() {
     for file in cpuset.cpus cpuset.mems; do
       [ ! -e "$parent/$file" ] || cat "$parent/$file" >"$parent/$name/$file"
     done
+    # By default the node's dozens of processes would together weigh as much as one beside them.
+    [ ! -e "$parent/$name/cpu.shares" ] || echo 16384 >"$parent/$name/cpu.shares"
   done </proc/self/cgroup
 }
 

@@ -1,0 +1,110 @@
+//go:build e2e
+
+package e2e
+
+import (
+	"bufio"
+	"crypto/tls"
+	"crypto/x509"
+	"io"
+	"net"
+	"net/http"
+	"os/exec"
+	"regexp"
+	"strings"
+	"testing"
+
+	corev1 "k8s.io/api/core/v1"
+
+	"github.com/causeway-kv/causeway/placement"
+)
+
+// caller uses one replica's HTTP API through `kubectl port-forward`.
+type caller struct {
+	client         *http.Client
+	address        string
+	user, password string
+}
+
+type response struct {
+	status        int
+	body, session string
+}
+
+var forwarding = regexp.MustCompile(`^Forwarding from (\S+)`)
+
+// caller signs in with the group's Secret, and checks the certificate against the address in it.
+func (s shop) caller(t *testing.T, replica placement.Replica, group placement.Group) caller {
+	t.Helper()
+	secret := get[corev1.Secret](t, s.namespace, "secret", clientName(group)).Data
+	host, port, err := net.SplitHostPort(string(secret["http"]))
+	if err != nil {
+		t.Fatal(err)
+	}
+	roots := x509.NewCertPool()
+	if !roots.AppendCertsFromPEM(secret["ca.crt"]) {
+		t.Fatalf("the Secret of group %s has no authority", group)
+	}
+
+	var stderr strings.Builder
+	forward := exec.CommandContext(t.Context(), "kubectl", s.flags("port-forward", "--address=127.0.0.1", podOf(replica), ":"+port)...)
+	forward.Stderr = &stderr
+	stdout, err := forward.StdoutPipe()
+	if err != nil {
+		t.Fatal(err)
+	}
+	if err := forward.Start(); err != nil {
+		t.Fatal(err)
+	}
+	line, _ := bufio.NewReader(stdout).ReadString('\n')
+	match := forwarding.FindStringSubmatch(line)
+	if match == nil {
+		t.Fatalf("kubectl port-forward printed %q: %v: %s", line, forward.Wait(), &stderr)
+	}
+	t.Cleanup(func() { _ = forward.Wait() }) // The end of the test's context kills it.
+
+	transport := &http.Transport{TLSClientConfig: &tls.Config{RootCAs: roots, ServerName: host}}
+	return caller{&http.Client{Transport: transport, Timeout: patience}, match[1], string(secret["username"]), string(secret["password"])}
+}
+
+func (c caller) do(t *testing.T, method, key, value, session string) response {
+	t.Helper()
+	request, err := http.NewRequestWithContext(t.Context(), method, "https://"+c.address+"/v1/kv/"+key, strings.NewReader(value))
+	if err != nil {
+		t.Fatal(err)
+	}
+	if c.user != "" {
+		request.SetBasicAuth(c.user, c.password)
+	}
+	if session != "" {
+		request.Header.Set("Causeway-Session", session)
+	}
+	answer, err := c.client.Do(request)
+	if err != nil {
+		t.Fatal(err)
+	}
+	defer answer.Body.Close()
+	body, err := io.ReadAll(answer.Body)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return response{answer.StatusCode, string(body), answer.Header.Get("Causeway-Session")}
+}
+
+// put returns the session's next token.
+func (c caller) put(t *testing.T, key, value, session string) string {
+	t.Helper()
+	got := c.do(t, http.MethodPut, key, value, session)
+	if got.status != http.StatusNoContent {
+		t.Fatalf("PUT %s: %d %s", key, got.status, got.body)
+	}
+	return got.session
+}
+
+// expect reads once: it is the session that must make the replica wait, not the test.
+func (c caller) expect(t *testing.T, key, value, session string) {
+	t.Helper()
+	if got := c.do(t, http.MethodGet, key+"?timeout=1m", "", session); got.status != http.StatusOK || got.body != value {
+		t.Fatalf("GET %s: %d %q, want %q", key, got.status, got.body, value)
+	}
+}
