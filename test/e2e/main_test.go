@@ -21,12 +21,12 @@ var (
 )
 
 const (
-	repository = "../.."
-	crd        = "customresourcedefinition/causalstores.causeway.dev"
-
-	operatorNamespace  namespace = "causeway-system"
-	operatorDeployment           = "deployment/causeway-operator"
+	repository         = "../.."
+	crd                = "customresourcedefinition/causalstores.causeway.dev"
+	operatorDeployment = "deployment/causeway-operator"
 )
+
+const operatorNamespace namespace = "causeway-system"
 
 // causeway is the path of this checkout's binary.
 var causeway string
