@@ -110,11 +110,12 @@ func (w *writeFlags) write(d *dataCommand, key namedKey, send func(...client.Wri
 	if err != nil && !errors.Is(err, client.ErrCopiesTimeout) {
 		return err
 	}
-	if unsaved := d.saveSession(); unsaved != nil {
-		return errors.Join(err, fmt.Errorf("the write was made, but is not in the %w", unsaved))
+	afterwards := d.saveSession()
+	if err == nil && afterwards == nil && d.json() {
+		afterwards = writeJSON(&d.output, writeResult{key, d.session.Token()})
 	}
-	if err == nil && d.json() {
-		return writeJSON(&d.output, writeResult{key, d.session.Token()})
+	if afterwards != nil {
+		return errors.Join(err, fmt.Errorf("the write was made, but its session was not recorded: %w", afterwards))
 	}
 	return err
 }
