@@ -159,13 +159,13 @@ func expect(t *testing.T, s *client.Session, register placement.Register, key, w
 
 func failure[T any](_ T, err error) error { return err }
 
-func refused(t *testing.T, err error, code client.Code, mention string) *client.Error {
+func refused(t *testing.T, err error, code client.Code, mention string) client.Error {
 	t.Helper()
 	e, ok := errors.AsType[*client.Error](err)
 	if !ok || !errors.Is(err, code) || !strings.Contains(e.Message, mention) {
 		t.Fatalf("got %#v, want code %s and %q", err, code, mention)
 	}
-	return e
+	return *e
 }
 
 func watch(t *testing.T, s *client.Session, query client.WatchQuery) *client.Watch {

@@ -77,7 +77,7 @@ func TestLargestRequestsPassAndLargerOnesAreRefused(t *testing.T) {
 			}
 		}
 
-		refused(t, failure(s.GetMany(t.Context(), append(keys, keys[0]))), client.ErrTooLarge, "1025 keys")
+		refused(t, failure(s.GetMany(t.Context(), slices.Concat(keys, keys[:1]))), client.ErrTooLarge, "1025 keys")
 		keys[fit] = keys[0]
 		refused(t, failure(s.GetMany(t.Context(), keys)), client.ErrTooLarge, "read fewer keys")
 		refused(t, s.Put(t.Context(), register, "k", append(value, 0)), client.ErrTooLarge, "the value has")
@@ -150,7 +150,7 @@ func TestEndedContextSaysWhetherAWriteWentOut(t *testing.T) {
 	sent := refused(t, s.Put(ctx, "orders", "sent", nil), client.ErrOutcomeUnknown, "may have been made")
 	close(release)
 	unsent := refused(t, s.Put(ctx, "orders", "unsent", nil), client.ErrCanceled, "given up")
-	if !errors.Is(sent, context.Canceled) || !errors.Is(unsent, context.Canceled) || errors.Is(sent, client.ErrCanceled) {
+	if !errors.Is(&sent, context.Canceled) || !errors.Is(&unsent, context.Canceled) || errors.Is(&sent, client.ErrCanceled) {
 		t.Errorf("the errors do not match as they should: %#v and %#v", sent, unsent)
 	}
 	refused(t, failure(s.Get(t.Context(), "orders", "unsent")), client.ErrNotFound, "")

@@ -76,8 +76,8 @@ func (s *Session) advance(sent []string, token string, from placement.Replica) {
 	if len(s.frontier) == 1 && s.frontier[0] == token {
 		return
 	}
-	rest := slices.DeleteFunc(slices.Clone(s.frontier), func(t string) bool { return t == token || slices.Contains(sent, t) })
-	s.frontier = append(rest, token)
+	s.frontier = slices.DeleteFunc(slices.Clone(s.frontier), func(t string) bool { return t == token || slices.Contains(sent, t) })
+	s.frontier = append(s.frontier, token)
 }
 
 // acquire puts a value in a channel that counts or locks.
