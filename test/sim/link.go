@@ -113,7 +113,10 @@ func (l *link) deliver() {
 	case len(l.inFlight) == 0:
 		if l.sealing {
 			l.sealing = false
-			must(l.to.core.Seal(l.id.Epoch, l.from.name))
+			// Nobody waits for a replica that is declared lost to store the next plan.
+			if err := l.to.core.Seal(l.id.Epoch, l.from.name); !l.to.truth.lost {
+				must(err)
+			}
 		}
 		return
 	}
