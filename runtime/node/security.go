@@ -103,7 +103,7 @@ func (s *security) transport(config *tls.Config) credentials.TransportCredential
 // Dial implements peer.Transport.
 func (s *security) Dial(peer placement.Replica, address string) (*grpc.ClientConn, error) {
 	return grpc.NewClient("passthrough:///"+address,
-		grpc.WithTransportCredentials(s.transport(identity.DialTLS(s.keys, identity.Identity{Store: s.self.Store, Replica: peer}))),
+		grpc.WithTransportCredentials(s.peerTransport(peer)),
 		grpc.WithNoProxy(),
 		grpc.WithKeepaliveParams(keepalive.ClientParameters{Time: 10 * time.Second, Timeout: 20 * time.Second}),
 		grpc.WithDefaultCallOptions(grpc.MaxCallRecvMsgSize(kv.MaxMessageSize)),

@@ -30,7 +30,7 @@ type watcher struct {
 
 func (c *caller) watch(at placement.Replica, query string) *watcher {
 	c.t.Helper()
-	response := c.send(http.MethodGet, at, "/v1/watch?"+query, "") //nolint:bodyclose // Closed by the cleanup.
+	response := c.send(http.MethodGet, at, "/v1/watch?"+query, "")
 	c.t.Cleanup(func() { _ = response.Body.Close() })
 	if response.Header.Get("Content-Type") != "text/event-stream" {
 		c.t.Fatalf("watch: %+v", response)
