@@ -1,7 +1,9 @@
 package access
 
 import (
+	"cmp"
 	"errors"
+	"slices"
 	"strings"
 
 	"github.com/causeway-kv/causeway/internal/identity"
@@ -29,26 +31,39 @@ func NewGate(policy Policy, signer *session.Signer, passwords Passwords) *Gate {
 	return &Gate{policy: policy, signer: signer, passwords: passwords}
 }
 
-// Authenticate checks a caller's credentials. A front end whose connections last calls it again
-// for each request, so that a changed password shuts out the old one.
+// Authenticate checks a caller's credentials, and that this replica takes its group's callers.
 func (g *Gate) Authenticate(user, password string) (placement.Group, error) {
 	group := placement.Group(user)
 	if user == "" {
 		group = placement.DefaultGroup
 	}
-	if g.passwords != nil {
-		if user == "" && password == "" {
-			return "", kv.Errorf(kv.Unauthenticated, "credentials are required: the user name and password in the client group's Secret")
-		}
-		// A stranger learns nothing of which groups exist or where they are served.
-		if !g.passwords()[group].Matches(password) {
-			return "", kv.Errorf(kv.Unauthenticated, "wrong user name or password, or this replica does not serve that client group")
-		}
+	if g.passwords != nil && user == "" && password == "" {
+		return "", kv.Errorf(kv.Unauthenticated, "credentials are required: the user name and password in the client group's Secret")
 	}
-	if _, err := g.policy().Members(group); err != nil {
+	// A stranger learns nothing of which groups exist or where they are served.
+	if err := cmp.Or(g.checkPassword(group, password), g.policy().Admit(group)); err != nil {
 		return "", err
 	}
 	return group, nil
+}
+
+// Recheck is for each request on a connection that lasts, so that a changed password shuts out the
+// old one. It is for the front end to end a connection whose group the rules no longer admit.
+func (g *Gate) Recheck(group placement.Group, password string) error {
+	err := g.checkPassword(group, password)
+	if err != nil {
+		// A replica that leaves a group loses its password, and the caller's may still be right elsewhere.
+		_, left := g.policy().Members(group)
+		return cmp.Or(left, err)
+	}
+	return nil
+}
+
+func (g *Gate) checkPassword(group placement.Group, password string) error {
+	if g.passwords != nil && !g.passwords()[group].Matches(password) {
+		return kv.Errorf(kv.Unauthenticated, "wrong user name or password, or this replica does not serve that client group")
+	}
+	return nil
 }
 
 // Open returns the session that a caller of the group continues. No token starts a new one, and
@@ -71,15 +86,30 @@ func (g *Gate) Open(group placement.Group, tokens session.Token) (session.Sessio
 		case s.Group != group:
 			return joined, kv.Errorf(kv.TokenOutsideGroup, "the session token belongs to client group %q, and the caller is %q: a session stays in its group", s.Group, group)
 		}
-		for _, visit := range s.Visits {
-			if group == placement.DefaultGroup && visit.Replica != g.policy().Self {
-				return joined, kv.Redirectf([]placement.Replica{visit.Replica},
-					"a session of client group %q stays on the replica where it began (one of a group in spec.clients can move)", group)
+		if group == placement.DefaultGroup {
+			if err := g.policy().checkHome(s); err != nil {
+				return joined, err
 			}
 		}
 		joined = joined.Merge(s)
 	}
 	return joined, nil
+}
+
+// checkHome refuses a session of the default group that began on another replica.
+func (r Rules) checkHome(s session.Session) error {
+	plan := r.State.Topology().Plan()
+	for _, visit := range s.Visits {
+		switch home := visit.Replica; {
+		case home == r.Self:
+		case plan.Includes(home) || slices.Contains(plan.Lost, home) || s.Past.Epoch > plan.Epoch:
+			return kv.Redirectf([]placement.Replica{home},
+				"a session of client group %q stays on the replica where it began (one of a group in spec.clients can move)", s.Group)
+		default:
+			return kv.Errorf(kv.SessionLost, "a session of client group %q stays on the replica where it began, and %q is no longer in the store: start a new session", s.Group, home)
+		}
+	}
+	return nil
 }
 
 // Seal returns the token that continues a session.

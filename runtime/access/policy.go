@@ -24,28 +24,67 @@ type Rules struct {
 // Layout is that of the epoch that the replica writes in. The caller must not change it.
 func (r Rules) Layout() placement.Layout { return r.State.Topology().Plan().Layout }
 
-// Members lists the replicas that a group's sessions may move between, starting from this one.
-func (r Rules) Members(group placement.Group) ([]placement.Replica, error) {
-	if !r.State.Topology().Included() {
-		return nil, kv.Errorf(kv.Unavailable, "replica %q is joining or leaving the store, and is not in epoch %d", r.Self, r.State.Epoch)
-	}
+// Group lists the replicas that a group's sessions may move between, whether or not this is one.
+func (r Rules) Group(group placement.Group) ([]placement.Replica, error) {
 	if group == placement.DefaultGroup {
+		if r.rebuilding() {
+			return nil, r.outside()
+		}
 		return []placement.Replica{r.Self}, nil
 	}
 	members, declared := r.Layout().Groups[group]
 	if !declared {
 		return nil, kv.Errorf(kv.Unauthenticated, "the store has no client group %q: the user name is a name in spec.clients, or %q", group, placement.DefaultGroup)
 	}
-	if !slices.Contains(members, r.Self) {
-		return nil, kv.Redirectf(members, "replica %q is not in client group %q", r.Self, group)
-	}
 	return members, nil
+}
+
+func (r Rules) rebuilding() bool {
+	return slices.Contains(r.State.Topology().Plan().Lost, r.Self)
+}
+
+func (r Rules) outside() error {
+	return kv.Errorf(kv.Unavailable, "replica %q is joining or leaving the store, and is not in epoch %d", r.Self, r.State.Epoch)
+}
+
+// Members is Group, but refuses unless this replica is one of them.
+func (r Rules) Members(group placement.Group) ([]placement.Replica, error) {
+	members, err := r.Group(group)
+	switch {
+	case slices.Contains(members, r.Self):
+		return members, nil
+	case !r.State.Topology().Included():
+		return nil, r.outside()
+	case err != nil:
+		return nil, err
+	}
+	return nil, kv.Redirectf(members, "replica %q is not in client group %q", r.Self, group)
+}
+
+// WasMember reports whether any open epoch has a replica in a group.
+func (r Rules) WasMember(group placement.Group, replica placement.Replica) bool {
+	return slices.ContainsFunc(r.State.Timestamps(), func(timestamp causal.Timestamp) bool {
+		t := timestamp.Topology()
+		return group == placement.DefaultGroup && replica == r.Self && t.Included() || slices.Contains(t.Plan().Layout.Groups[group], replica)
+	})
+}
+
+// Admit refuses unless this replica takes a group's callers, if only to pass their requests on. One
+// that has left the group takes them until that epoch has settled. One that is joining or leaving the
+// store has no epoch to go by: it takes them all, and the members decide whether to serve them.
+func (r Rules) Admit(group placement.Group) error {
+	passing := !r.State.Topology().Included() && !r.rebuilding()
+	if _, err := r.Group(group); err == nil && (passing || r.WasMember(group, r.Self)) {
+		return nil
+	}
+	_, err := r.Members(group)
+	return err
 }
 
 // Holders lists the members of a group that serve a register, and fails rather than list none. It
 // has another replica that is a learner only if there is no other choice: that one may have finished.
 func (r Rules) Holders(group placement.Group, register placement.Register) ([]placement.Replica, error) {
-	members, err := r.Members(group)
+	members, err := r.Group(group)
 	if err != nil {
 		return nil, err
 	}
@@ -61,7 +100,7 @@ func (r Rules) Holders(group placement.Group, register placement.Register) ([]pl
 	for _, candidates := range [][]placement.Replica{servers, all} {
 		holders := slices.DeleteFunc(slices.Clone(all), func(holder placement.Replica) bool {
 			if holder == r.Self {
-				return !r.State.Serves(register)
+				return !slices.Contains(members, holder) || !r.State.Serves(register)
 			}
 			return !slices.Contains(members, holder) || !slices.Contains(candidates, holder)
 		})
@@ -72,17 +111,18 @@ func (r Rules) Holders(group placement.Group, register placement.Register) ([]pl
 	switch {
 	case group == placement.DefaultGroup && len(servers) > 0:
 		return nil, kv.Redirectf(servers, "replica %q does not serve register %q", r.Self, register)
-	case group == placement.DefaultGroup || slices.Contains(all, r.Self):
+	case group == placement.DefaultGroup || slices.Contains(all, r.Self) && slices.Contains(members, r.Self):
 		return nil, kv.Errorf(kv.Unavailable, "register %q is still being copied to %s", register, placement.Join(all))
 	}
 	return nil, kv.Errorf(kv.Forbidden, "client group %q cannot reach register %q: none of its replicas (%s) holds it", group, register, placement.Join(members))
 }
 
-// Registers lists, in order of name, the registers that a group reaches from this replica.
+// Registers lists, in order of name, the registers that a group reaches from this replica, or will
+// once the only copy within its reach is whole.
 func (r Rules) Registers(group placement.Group) []placement.Register {
 	var reached []placement.Register
 	for register := range r.Layout().Registers {
-		if _, err := r.Holders(group, register); err == nil {
+		if _, err := r.Holders(group, register); err == nil || kv.Is(err, kv.Unavailable) && r.State.Topology().Holds(register) {
 			reached = append(reached, register)
 		}
 	}
@@ -90,17 +130,20 @@ func (r Rules) Registers(group placement.Group) []placement.Register {
 	return reached
 }
 
-// CheckLocal refuses unless this replica itself may serve the register to the group.
+// CheckLocal refuses unless this replica itself may serve the register to the group. It never says
+// Unavailable to a group that is routed, so that a router can tell a learner from a replica that is down.
 func (r Rules) CheckLocal(group placement.Group, register placement.Register) error {
-	if r.State.Serves(register) {
-		_, err := r.Members(group)
-		return err
+	if _, err := r.Members(group); err == nil && r.State.Serves(register) {
+		return nil
 	}
 	holders, err := r.Holders(group, register)
-	if err != nil {
-		return err
+	switch {
+	case err == nil:
+		return kv.Redirectf(holders, "replica %q does not serve register %q", r.Self, register)
+	case kv.Is(err, kv.Unavailable) && group != placement.DefaultGroup:
+		return kv.Errorf(kv.WrongReplica, "%v", err)
 	}
-	return kv.Redirectf(holders, "replica %q does not serve register %q", r.Self, register)
+	return err
 }
 
 // CheckWrite refuses a read-only group, a register that is being removed, and more copies than the

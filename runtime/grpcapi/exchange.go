@@ -1,11 +1,13 @@
 package grpcapi
 
 import (
+	"cmp"
 	"context"
 
 	"google.golang.org/protobuf/types/known/durationpb"
 
 	"github.com/causeway-kv/causeway/placement"
+	"github.com/causeway-kv/causeway/runtime/access"
 	"github.com/causeway-kv/causeway/runtime/grpcapi/kvpb"
 	"github.com/causeway-kv/causeway/runtime/grpcapi/wire"
 	"github.com/causeway-kv/causeway/runtime/kv"
@@ -20,7 +22,7 @@ type exchange struct {
 }
 
 func (s *Service) enter(ctx context.Context) (exchange, *kvpb.Error) {
-	caller, err := s.door(ctx)
+	caller, err := s.door.enter(ctx)
 	if err != nil {
 		return exchange{}, wire.EncodeError(err)
 	}
@@ -39,6 +41,17 @@ func (x exchange) admit(ctx context.Context, m request) (kv.Call, error) {
 	}
 	s, err := x.caller.open(session.Token(m.GetSession()))
 	return kv.Call{Session: s, Wait: wire.Within(ctx, wait)}, err
+}
+
+// forwarded reports whether the caller is a replica.
+func (x exchange) forwarded() bool { return x.caller.group() == "" }
+
+// dismissal says why a watch is to end, if the replica no longer takes its caller's group.
+func (x exchange) dismissal() error {
+	if x.forwarded() {
+		return nil
+	}
+	return x.service.policy().Admit(x.caller.group())
 }
 
 func (x exchange) seal(s session.Session) string { return string(x.service.signer.Seal(s)) }
@@ -75,6 +88,10 @@ func (x exchange) copies(ctx context.Context, m *kvpb.CopiesRequest) (*kvpb.Copi
 	call, err := x.admit(ctx, m)
 	if err != nil {
 		return nil, wire.EncodeError(err)
+	}
+	if x.forwarded() {
+		// A replica that has just left the group or the store still counts the writes that it made for it.
+		call.Session.Group = placement.DefaultGroup
 	}
 	have, err := x.service.store.Copies(ctx, call, wire.Map(m.GetReceipts(), wire.DecodeReceipt), int(m.GetCopies()))
 	if err != nil {
@@ -114,27 +131,47 @@ func (x exchange) watch(m *kvpb.WatchRequest, stream kvpb.KVService_WatchServer)
 	if query.After, err = kv.ParseCursor(m.GetCursor()); err != nil {
 		return err
 	}
-	return x.service.store.Watch(ctx, call, query, func(changes kv.Changes) error {
-		if err := x.caller.check(); err != nil {
+	err = x.service.store.Watch(ctx, call, query, func(changes kv.Changes) error {
+		if err := cmp.Or(x.dismissal(), x.caller.check()); err != nil {
 			return err
 		}
 		return stream.Send(&kvpb.WatchResponse{
 			Session: x.seal(changes.Session), Changes: wire.Map(changes.Changes, wire.EncodeChange), Cursor: changes.Cursor.String(),
 		})
 	})
+	if x.forwarded() {
+		return notDown(x.service.policy(), err)
+	}
+	return err
 }
 
-func (x exchange) describe() *kvpb.DescribeResponse {
-	policy, group := x.service.policy, x.caller.group()
-	description := &kvpb.DescribeResponse{Replica: string(policy().Self), Group: string(group)}
-	members, err := policy().Members(group)
+func (x exchange) describe(rules access.Rules) *kvpb.DescribeResponse {
+	group := x.caller.group()
+	description := &kvpb.DescribeResponse{Replica: string(rules.Self), Group: string(group)}
+	members, err := rules.Group(group)
 	if err != nil {
-		return description // The caller is a replica, and has the layout.
+		return description // The caller is a replica, and has the layout, or it is about to be dismissed.
 	}
 	description.Members = wire.Map(members, wire.Text)
-	for _, register := range policy().Registers(group) {
-		holders, _ := policy().Holders(group, register) // Registers lists only those that have holders.
+	for _, register := range rules.Registers(group) {
+		holders, _ := rules.Holders(group, register) // There is none while the only copy is being made.
 		description.Registers = append(description.Registers, &kvpb.Register{Name: string(register), Holders: wire.Map(holders, wire.Text)})
 	}
 	return description
+}
+
+// edition changes whenever a description does.
+type edition struct {
+	epoch   placement.Epoch
+	learned int
+}
+
+func editionOf(rules access.Rules) edition {
+	e := edition{epoch: rules.State.Epoch}
+	for register, progress := range rules.State.Copies {
+		if progress.Learned && rules.State.Serves(register) {
+			e.learned++
+		}
+	}
+	return e
 }

@@ -10,6 +10,8 @@ import (
 	"golang.org/x/sync/semaphore"
 	"google.golang.org/protobuf/proto"
 
+	"github.com/causeway-kv/causeway/placement"
+	"github.com/causeway-kv/causeway/runtime/access"
 	"github.com/causeway-kv/causeway/runtime/grpcapi/kvpb"
 	"github.com/causeway-kv/causeway/runtime/grpcapi/wire"
 	"github.com/causeway-kv/causeway/runtime/kv"
@@ -32,6 +34,8 @@ type multiplexer struct {
 	// open ends when no more calls are to be started, with the reason as its cause.
 	open  context.Context
 	close context.CancelCauseFunc
+	// described is the edition of the last description sent.
+	described edition
 
 	mu sync.Mutex
 	// unanswered has the calls that have started and whose answers are not yet on their way.
@@ -53,13 +57,17 @@ func (s *Service) Multiplex(stream kvpb.KVService_MultiplexServer) error {
 		return wire.Status(wire.EncodeError(context.Cause(s.serving)))
 	}
 	defer s.streams.Release(1)
+	rules := s.policy()
+	if err := x.misplaced(rules); err != nil {
+		return wire.Status(wire.EncodeError(err))
+	}
 	m := &multiplexer{
-		exchange: x, stream: stream, room: semaphore.NewWeighted(streamRoom),
+		exchange: x, stream: stream, described: editionOf(rules), room: semaphore.NewWeighted(streamRoom),
 		outbox: wire.NewOutbox[answer](), unanswered: map[uint64]context.CancelFunc{},
 	}
 	m.open, m.close = context.WithCancelCause(s.serving)
 	defer m.close(nil)
-	if err := stream.Send(&kvpb.MultiplexResponse{Welcome: &kvpb.Welcome{Description: x.describe(), MaxCalls: maxCalls}}); err != nil {
+	if err := stream.Send(&kvpb.MultiplexResponse{Welcome: &kvpb.Welcome{Description: x.describe(rules), MaxCalls: maxCalls}}); err != nil {
 		return err
 	}
 	go func() { m.close(m.receive()) }()
@@ -109,7 +117,7 @@ func (m *multiplexer) start(call *kvpb.Call) {
 	if m.unanswered[call.GetId()] != nil {
 		m.close(kv.Errorf(kv.BadRequest, "call %d came while another with that id was unanswered: give each its own", call.GetId()))
 	}
-	if m.open.Err() != nil {
+	if !m.stays() {
 		return
 	}
 	ctx, cancel := context.WithCancel(m.stream.Context())
@@ -119,6 +127,25 @@ func (m *multiplexer) start(call *kvpb.Call) {
 		message := m.serve(ctx, call)
 		m.outbox.Put(answer{message, room}, proto.Size(message))
 	}()
+}
+
+// misplaced says why a stream belongs on another replica, if it does. Ending a stream loses nothing,
+// so a replica that is outside the store keeps none, although it passes other requests on.
+func (x exchange) misplaced(rules access.Rules) error {
+	group := x.caller.group()
+	if x.forwarded() || group == placement.DefaultGroup || rules.WasMember(group, rules.Self) {
+		return nil
+	}
+	_, err := rules.Members(group)
+	return err
+}
+
+// stays closes the multiplexer if it is misplaced, and reports whether it is open.
+func (m *multiplexer) stays() bool {
+	if err := m.misplaced(m.service.policy()); err != nil {
+		m.close(err)
+	}
+	return m.open.Err() == nil
 }
 
 func (m *multiplexer) serve(ctx context.Context, call *kvpb.Call) *kvpb.Answer {
@@ -164,7 +191,9 @@ func (m *multiplexer) send() error {
 		case <-m.outbox.Ready():
 			err = m.sendAnswers(m.outbox.Take())
 		case <-beat.C:
-			err = m.stream.Send(&kvpb.MultiplexResponse{})
+			if m.stays() || !m.idle() {
+				err = m.sendBatch(&kvpb.MultiplexResponse{})
+			}
 		case <-closing:
 			closing = nil
 		case <-m.stream.Context().Done():
@@ -196,5 +225,13 @@ func (m *multiplexer) sendAnswers(answers []answer) error {
 	}
 	m.mu.Unlock()
 	defer m.room.Release(room)
+	return m.sendBatch(batch)
+}
+
+func (m *multiplexer) sendBatch(batch *kvpb.MultiplexResponse) error {
+	rules := m.service.policy()
+	if now := editionOf(rules); now != m.described {
+		m.described, batch.Description = now, m.describe(rules)
+	}
 	return m.stream.Send(batch)
 }

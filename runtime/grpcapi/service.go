@@ -40,8 +40,9 @@ func New(store kv.Store, door Door, policy access.Policy, signer *session.Signer
 	return s
 }
 
-// Register adds the service alone to a server.
+// Register adds the service alone to a server. The caller must go on to Stop.
 func (s *Service) Register(registrar grpc.ServiceRegistrar) {
+	go s.door.attend(s.serving)
 	kvpb.RegisterKVServiceServer(registrar, s)
 }
 
@@ -118,7 +119,7 @@ func (s *Service) Describe(ctx context.Context, _ *kvpb.DescribeRequest) (*kvpb.
 	if failure != nil {
 		return nil, wire.Status(failure)
 	}
-	return x.describe(), nil
+	return x.describe(s.policy()), nil
 }
 
 // Watch implements kvpb.KVServiceServer.

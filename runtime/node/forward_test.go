@@ -354,8 +354,8 @@ func TestForwardedWatch(t *testing.T) {
 	store.Restart("us")
 	c.watch("ap", "timeout=1m&register=carts&cursor="+cursor).expect("carts/2=v")
 
-	c.refused(http.MethodGet, "eu", "/v1/watch?register=gdpr&cursor="+cursor, http.StatusBadRequest, kv.BadRequest, `does not hold register "gdpr"`)
-	c.refused(http.MethodGet, "eu", "/v1/watch?cursor=x"+cursor, http.StatusBadRequest, kv.BadRequest, "no such replica")
+	c.refused(http.MethodGet, "eu", "/v1/watch?register=gdpr&cursor="+cursor, http.StatusGone, kv.CursorExpired, `does not hold register "gdpr"`)
+	c.refused(http.MethodGet, "eu", "/v1/watch?cursor=x"+cursor, http.StatusGone, kv.CursorExpired, "is not in the store")
 	newCaller(t, store, "").refused(http.MethodGet, "eu", "/v1/watch?register=carts&cursor="+cursor, http.StatusMisdirectedRequest, kv.WrongReplica, "ask us")
 }
 

@@ -21,6 +21,9 @@ const (
 	headStart = 200 * time.Millisecond
 	// dialSpacing keeps a stream of requests for a holder that is down from becoming a stream of dials.
 	dialSpacing = 25 * time.Millisecond
+	// linger is how long the connection to a replica that has left the store stays open. Closing it
+	// under a write would leave the outcome unknown.
+	linger = 10 * time.Second
 )
 
 // peers has at most one connection to each replica, made when a request first needs it.
@@ -28,9 +31,11 @@ type peers struct {
 	self      placement.Replica
 	signer    *session.Signer
 	transport Transport
+	// open ends with close, and every connection with it.
+	open context.Context
+	shut context.CancelCauseFunc
 
 	mu     sync.Mutex
-	closed bool
 	byName map[placement.Replica]*peer
 	// failures counts the calls of demote.
 	failures uint64
@@ -58,37 +63,42 @@ type dial struct {
 }
 
 func newPeers(self placement.Replica, signer *session.Signer, transport Transport) *peers {
-	return &peers{self: self, signer: signer, transport: transport, byName: map[placement.Replica]*peer{}}
+	ps := &peers{self: self, signer: signer, transport: transport, byName: map[placement.Replica]*peer{}}
+	ps.open, ps.shut = context.WithCancelCause(context.Background())
+	return ps
 }
 
 func cut(name placement.Replica) error {
 	return kv.Errorf(kv.Unavailable, "replica %q is cut off: the config gives no address for it", name)
 }
 
-func (ps *peers) set(addresses map[placement.Replica]string) {
+// set also takes the replicas that are in the store.
+func (ps *peers) set(addresses map[placement.Replica]string, staying []placement.Replica) {
 	ps.mu.Lock()
 	defer ps.mu.Unlock()
 	for name, p := range ps.byName {
-		if addresses[name] != p.address {
-			p.close(kv.Errorf(kv.Unavailable, "its address was taken away"))
-			delete(ps.byName, name)
+		if addresses[name] == p.address {
+			continue
+		}
+		delete(ps.byName, name)
+		if hangUp := func() { p.close(errNoAddress) }; slices.Contains(staying, name) {
+			hangUp()
+		} else {
+			time.AfterFunc(linger, hangUp)
 		}
 	}
 	for name, address := range addresses {
-		if ps.byName[name] == nil && address != "" && !ps.closed {
+		if ps.byName[name] == nil && address != "" {
 			p := &peer{address: address}
-			p.open, p.close = context.WithCancelCause(context.Background())
+			p.open, p.close = context.WithCancelCause(ps.open)
 			ps.byName[name] = p
 		}
 	}
 }
 
-func (ps *peers) close() {
-	ps.mu.Lock()
-	ps.closed = true
-	ps.mu.Unlock()
-	ps.set(nil)
-}
+var errNoAddress = kv.Errorf(kv.Unavailable, "its address was taken away")
+
+func (ps *peers) close() { ps.shut(errNoAddress) }
 
 // demote puts a replica behind the other holders. Requests stay with one holder until it fails them,
 // because a session that moves may have to wait.

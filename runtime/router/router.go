@@ -1,15 +1,18 @@
 // Package router owns forwarding: with it, any replica of a client group answers for any register
 // that is held in the group.
 //
-// A replica serves what it holds by itself, whatever state it is in. For the rest it calls a holder's
-// peer port, which serves only what that replica holds, so nothing is forwarded twice. To the causal
-// core, a forwarded request is a session that has moved within its group.
+// A replica serves what it holds by itself, even when it lags. For the rest, and for everything while
+// it is fenced or on its way out of the group, it calls a holder's peer port. That serves only what
+// the holder has, so nothing is forwarded twice. To the causal core, a forwarded request is a session
+// that has moved within its group.
+//
+// Replicas switch epochs at different moments, so this replica's rules only suggest whom to ask. Safety
+// rests on the checks of the one that answers.
 package router
 
 import (
 	"context"
 	"math"
-	"slices"
 	"time"
 
 	"golang.org/x/sync/semaphore"
@@ -32,6 +35,7 @@ type Router struct {
 	local  kv.Store
 	policy access.Policy
 	peers  *peers
+	losses losses
 
 	// serving ends with Retire.
 	serving context.Context
@@ -49,12 +53,16 @@ func New(local kv.Store, policy access.Policy, signer *session.Signer, transport
 		peers: newPeers(policy().Self, signer, transport), splitting: semaphore.NewWeighted(math.MaxInt64),
 	}
 	r.serving, r.retire = context.WithCancelCause(context.Background())
+	r.losses.note(policy)
 	return r
 }
 
 // SetAddresses gives the peer port of each replica that may be called. When it returns, no call goes
-// to an address that was taken away.
-func (r *Router) SetAddresses(addresses map[placement.Replica]string) { r.peers.set(addresses) }
+// to an address that was taken away. It is to follow each config that the replica takes.
+func (r *Router) SetAddresses(addresses map[placement.Replica]string) {
+	r.losses.note(r.policy)
+	r.peers.set(addresses, r.policy().Layout().Replicas)
+}
 
 // Retire refuses further forwarding, and ends forwarded watches and waits. Calls that are with a
 // holder get their answers. It comes before the replica retires, which a split write may still need.
@@ -68,62 +76,82 @@ func (r *Router) Retire() {
 // Close ends the connections for good.
 func (r *Router) Close() { r.peers.close() }
 
-func (r *Router) holds(register placement.Register) bool {
-	return r.policy().State.Serves(register)
+// here tries a request on this replica alone, if that is likely to serve it, and reports whether that
+// was the end of it. The default group is never served elsewhere.
+func (t *trip) here(n int, register func(int) placement.Register, do func() error) (done bool, _ error) {
+	if t.session.Group == placement.DefaultGroup {
+		return true, do()
+	}
+	for i := range n {
+		if !t.rules.State.Serves(register(i)) {
+			return false, nil
+		}
+	}
+	err := do()
+	return !kv.Is(err, kv.Unavailable) && !byRules(err), err
 }
 
 // Read implements kv.Store.
-func (r *Router) Read(ctx context.Context, call kv.Call, keys []kv.Key) (kv.ReadResult, error) {
-	if !slices.ContainsFunc(keys, func(key kv.Key) bool { return !r.holds(key.Register) }) {
-		return r.local.Read(ctx, call, keys)
+func (r *Router) Read(ctx context.Context, call kv.Call, keys []kv.Key) (result kv.ReadResult, _ error) {
+	t, register := r.begin(call), func(i int) placement.Register { return keys[i].Register }
+	if done, err := t.here(len(keys), register, func() (err error) {
+		result, err = r.local.Read(ctx, call, keys)
+		return err
+	}); done {
+		return result, err
 	}
 	if err := kv.CheckKeys(keys); err != nil {
 		return kv.ReadResult{}, err
 	}
-	parts, err := r.split(call.Session.Group, len(keys), func(i int) placement.Register { return keys[i].Register }, anyOrder)
-	if err != nil {
-		return kv.ReadResult{}, err
-	}
-	t, err := r.begin(call)
-	if err != nil {
-		return kv.ReadResult{}, err
-	}
-	items, size := make([]kv.Item, len(keys)), 0
-	for _, p := range parts {
-		var result kv.ReadResult
-		if err := t.try(ctx, p.holders, func(holder kv.Store, call kv.Call) (err error) {
-			result, err = holder.Read(ctx, call, pick(keys, p.indexes))
+	items := make([]kv.Item, len(keys))
+	// After a setback every part is read again, so that keys which now have one holder come from one
+	// state. What was read before is not shown, and need not be waited for.
+	err := t.persist(ctx, func() error {
+		t.session = call.Session
+		parts, err := t.split(0, len(keys), register, anyOrder)
+		if err != nil {
 			return err
-		}); err != nil {
-			return kv.ReadResult{}, err
 		}
-		t.session = result.Session
-		for i, item := range result.Items {
-			items[p.indexes[i]], size = item, size+len(item.Value)
+		size := 0
+		for _, p := range parts {
+			if err := t.try(ctx, p.route, func(holder kv.Store, call kv.Call) (err error) {
+				result, err = holder.Read(ctx, call, pick(keys, p.indexes))
+				return err
+			}); err != nil {
+				return err
+			}
+			t.session = result.Session
+			for i, item := range result.Items {
+				items[p.indexes[i]], size = item, size+len(item.Value)
+			}
+			if size > kv.MaxBatchSize {
+				return kv.Errorf(kv.TooLarge, "the values add up to more than %d bytes: read fewer keys at once", kv.MaxBatchSize)
+			}
 		}
-		if size > kv.MaxBatchSize {
-			return kv.ReadResult{}, kv.Errorf(kv.TooLarge, "the values add up to more than %d bytes: read fewer keys at once", kv.MaxBatchSize)
-		}
+		return nil
+	})
+	if err != nil {
+		return kv.ReadResult{}, err
 	}
 	return kv.ReadResult{Items: items, Session: t.session}, nil
 }
 
 // List implements kv.Store.
 func (r *Router) List(ctx context.Context, call kv.Call, query kv.ListQuery) (result kv.ListResult, _ error) {
-	if r.holds(query.Register) {
-		return r.local.List(ctx, call, query)
-	}
-	holders, err := r.policy().Holders(call.Session.Group, query.Register)
-	if err != nil {
-		return result, err
-	}
-	t, err := r.begin(call)
-	if err != nil {
-		return result, err
-	}
-	err = t.try(ctx, holders, func(holder kv.Store, call kv.Call) (err error) {
+	list := func(holder kv.Store, call kv.Call) (err error) {
 		result, err = holder.List(ctx, call, query)
 		return err
-	})
+	}
+	t := r.begin(call)
+	done, err := t.here(1, func(int) placement.Register { return query.Register }, func() error { return list(r.local, call) })
+	if !done {
+		err = t.persist(ctx, func() error {
+			way, err := t.routeTo(query.Register)
+			if err != nil {
+				return err
+			}
+			return t.try(ctx, way, list)
+		})
+	}
 	return result, err
 }

@@ -848,7 +848,7 @@ func (x *WriteResponse) GetReceipts() []*Receipt {
 	return nil
 }
 
-// Receipt stands for one replica's writes to a register, up to and including a version.
+// Receipt stands for one replica's writes to a register in one epoch, up to and including a version.
 type Receipt struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
 	Register      string                 `protobuf:"bytes,1,opt,name=register,proto3" json:"register,omitempty"`
@@ -1761,9 +1761,11 @@ func (*Cancel) Descriptor() ([]byte, []int) {
 }
 
 type MultiplexResponse struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Welcome       *Welcome               `protobuf:"bytes,1,opt,name=welcome,proto3" json:"welcome,omitempty"`
-	Answers       []*Answer              `protobuf:"bytes,2,rep,name=answers,proto3" json:"answers,omitempty"`
+	state   protoimpl.MessageState `protogen:"open.v1"`
+	Welcome *Welcome               `protobuf:"bytes,1,opt,name=welcome,proto3" json:"welcome,omitempty"`
+	Answers []*Answer              `protobuf:"bytes,2,rep,name=answers,proto3" json:"answers,omitempty"`
+	// Set when a change of placement has made the last description out of date.
+	Description   *DescribeResponse `protobuf:"bytes,3,opt,name=description,proto3" json:"description,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1808,6 +1810,13 @@ func (x *MultiplexResponse) GetWelcome() *Welcome {
 func (x *MultiplexResponse) GetAnswers() []*Answer {
 	if x != nil {
 		return x.Answers
+	}
+	return nil
+}
+
+func (x *MultiplexResponse) GetDescription() *DescribeResponse {
+	if x != nil {
+		return x.Description
 	}
 	return nil
 }
@@ -2123,10 +2132,11 @@ const file_causeway_kv_v1_kv_proto_rawDesc = "" +
 	"\x06copies\x18\x05 \x01(\v2\x1d.causeway.kv.v1.CopiesRequestH\x00R\x06copies\x120\n" +
 	"\x06cancel\x18\x06 \x01(\v2\x16.causeway.kv.v1.CancelH\x00R\x06cancelB\x06\n" +
 	"\x04kind\"\b\n" +
-	"\x06Cancel\"x\n" +
+	"\x06Cancel\"\xbc\x01\n" +
 	"\x11MultiplexResponse\x121\n" +
 	"\awelcome\x18\x01 \x01(\v2\x17.causeway.kv.v1.WelcomeR\awelcome\x120\n" +
-	"\aanswers\x18\x02 \x03(\v2\x16.causeway.kv.v1.AnswerR\aanswers\"j\n" +
+	"\aanswers\x18\x02 \x03(\v2\x16.causeway.kv.v1.AnswerR\aanswers\x12B\n" +
+	"\vdescription\x18\x03 \x01(\v2 .causeway.kv.v1.DescribeResponseR\vdescription\"j\n" +
 	"\aWelcome\x12B\n" +
 	"\vdescription\x18\x01 \x01(\v2 .causeway.kv.v1.DescribeResponseR\vdescription\x12\x1b\n" +
 	"\tmax_calls\x18\x02 \x01(\rR\bmaxCalls\"\xa8\x02\n" +
@@ -2225,37 +2235,38 @@ var file_causeway_kv_v1_kv_proto_depIdxs = []int32{
 	26, // 25: causeway.kv.v1.Call.cancel:type_name -> causeway.kv.v1.Cancel
 	28, // 26: causeway.kv.v1.MultiplexResponse.welcome:type_name -> causeway.kv.v1.Welcome
 	29, // 27: causeway.kv.v1.MultiplexResponse.answers:type_name -> causeway.kv.v1.Answer
-	22, // 28: causeway.kv.v1.Welcome.description:type_name -> causeway.kv.v1.DescribeResponse
-	9,  // 29: causeway.kv.v1.Answer.read:type_name -> causeway.kv.v1.ReadResponse
-	12, // 30: causeway.kv.v1.Answer.write:type_name -> causeway.kv.v1.WriteResponse
-	17, // 31: causeway.kv.v1.Answer.list:type_name -> causeway.kv.v1.ListResponse
-	15, // 32: causeway.kv.v1.Answer.copies:type_name -> causeway.kv.v1.CopiesResponse
-	0,  // 33: causeway.kv.v1.Answer.error:type_name -> causeway.kv.v1.Error
-	2,  // 34: causeway.kv.v1.KVService.Get:input_type -> causeway.kv.v1.GetRequest
-	5,  // 35: causeway.kv.v1.KVService.Put:input_type -> causeway.kv.v1.PutRequest
-	6,  // 36: causeway.kv.v1.KVService.Delete:input_type -> causeway.kv.v1.DeleteRequest
-	8,  // 37: causeway.kv.v1.KVService.Read:input_type -> causeway.kv.v1.ReadRequest
-	11, // 38: causeway.kv.v1.KVService.Write:input_type -> causeway.kv.v1.WriteRequest
-	14, // 39: causeway.kv.v1.KVService.Copies:input_type -> causeway.kv.v1.CopiesRequest
-	16, // 40: causeway.kv.v1.KVService.List:input_type -> causeway.kv.v1.ListRequest
-	18, // 41: causeway.kv.v1.KVService.Watch:input_type -> causeway.kv.v1.WatchRequest
-	21, // 42: causeway.kv.v1.KVService.Describe:input_type -> causeway.kv.v1.DescribeRequest
-	24, // 43: causeway.kv.v1.KVService.Multiplex:input_type -> causeway.kv.v1.MultiplexRequest
-	3,  // 44: causeway.kv.v1.KVService.Get:output_type -> causeway.kv.v1.GetResponse
-	12, // 45: causeway.kv.v1.KVService.Put:output_type -> causeway.kv.v1.WriteResponse
-	12, // 46: causeway.kv.v1.KVService.Delete:output_type -> causeway.kv.v1.WriteResponse
-	9,  // 47: causeway.kv.v1.KVService.Read:output_type -> causeway.kv.v1.ReadResponse
-	12, // 48: causeway.kv.v1.KVService.Write:output_type -> causeway.kv.v1.WriteResponse
-	15, // 49: causeway.kv.v1.KVService.Copies:output_type -> causeway.kv.v1.CopiesResponse
-	17, // 50: causeway.kv.v1.KVService.List:output_type -> causeway.kv.v1.ListResponse
-	19, // 51: causeway.kv.v1.KVService.Watch:output_type -> causeway.kv.v1.WatchResponse
-	22, // 52: causeway.kv.v1.KVService.Describe:output_type -> causeway.kv.v1.DescribeResponse
-	27, // 53: causeway.kv.v1.KVService.Multiplex:output_type -> causeway.kv.v1.MultiplexResponse
-	44, // [44:54] is the sub-list for method output_type
-	34, // [34:44] is the sub-list for method input_type
-	34, // [34:34] is the sub-list for extension type_name
-	34, // [34:34] is the sub-list for extension extendee
-	0,  // [0:34] is the sub-list for field type_name
+	22, // 28: causeway.kv.v1.MultiplexResponse.description:type_name -> causeway.kv.v1.DescribeResponse
+	22, // 29: causeway.kv.v1.Welcome.description:type_name -> causeway.kv.v1.DescribeResponse
+	9,  // 30: causeway.kv.v1.Answer.read:type_name -> causeway.kv.v1.ReadResponse
+	12, // 31: causeway.kv.v1.Answer.write:type_name -> causeway.kv.v1.WriteResponse
+	17, // 32: causeway.kv.v1.Answer.list:type_name -> causeway.kv.v1.ListResponse
+	15, // 33: causeway.kv.v1.Answer.copies:type_name -> causeway.kv.v1.CopiesResponse
+	0,  // 34: causeway.kv.v1.Answer.error:type_name -> causeway.kv.v1.Error
+	2,  // 35: causeway.kv.v1.KVService.Get:input_type -> causeway.kv.v1.GetRequest
+	5,  // 36: causeway.kv.v1.KVService.Put:input_type -> causeway.kv.v1.PutRequest
+	6,  // 37: causeway.kv.v1.KVService.Delete:input_type -> causeway.kv.v1.DeleteRequest
+	8,  // 38: causeway.kv.v1.KVService.Read:input_type -> causeway.kv.v1.ReadRequest
+	11, // 39: causeway.kv.v1.KVService.Write:input_type -> causeway.kv.v1.WriteRequest
+	14, // 40: causeway.kv.v1.KVService.Copies:input_type -> causeway.kv.v1.CopiesRequest
+	16, // 41: causeway.kv.v1.KVService.List:input_type -> causeway.kv.v1.ListRequest
+	18, // 42: causeway.kv.v1.KVService.Watch:input_type -> causeway.kv.v1.WatchRequest
+	21, // 43: causeway.kv.v1.KVService.Describe:input_type -> causeway.kv.v1.DescribeRequest
+	24, // 44: causeway.kv.v1.KVService.Multiplex:input_type -> causeway.kv.v1.MultiplexRequest
+	3,  // 45: causeway.kv.v1.KVService.Get:output_type -> causeway.kv.v1.GetResponse
+	12, // 46: causeway.kv.v1.KVService.Put:output_type -> causeway.kv.v1.WriteResponse
+	12, // 47: causeway.kv.v1.KVService.Delete:output_type -> causeway.kv.v1.WriteResponse
+	9,  // 48: causeway.kv.v1.KVService.Read:output_type -> causeway.kv.v1.ReadResponse
+	12, // 49: causeway.kv.v1.KVService.Write:output_type -> causeway.kv.v1.WriteResponse
+	15, // 50: causeway.kv.v1.KVService.Copies:output_type -> causeway.kv.v1.CopiesResponse
+	17, // 51: causeway.kv.v1.KVService.List:output_type -> causeway.kv.v1.ListResponse
+	19, // 52: causeway.kv.v1.KVService.Watch:output_type -> causeway.kv.v1.WatchResponse
+	22, // 53: causeway.kv.v1.KVService.Describe:output_type -> causeway.kv.v1.DescribeResponse
+	27, // 54: causeway.kv.v1.KVService.Multiplex:output_type -> causeway.kv.v1.MultiplexResponse
+	45, // [45:55] is the sub-list for method output_type
+	35, // [35:45] is the sub-list for method input_type
+	35, // [35:35] is the sub-list for extension type_name
+	35, // [35:35] is the sub-list for extension extendee
+	0,  // [0:35] is the sub-list for field type_name
 }
 
 func init() { file_causeway_kv_v1_kv_proto_init() }

@@ -61,7 +61,8 @@ type KVServiceClient interface {
 	//
 	// The replica speaks first, with a welcome, and then at least once a second. If it ends the stream
 	// with OK or with an Error detail, it has answered every call that it started, and the others may
-	// be sent elsewhere. If the stream ends in any other way, unanswered writes may have been made.
+	// be sent elsewhere. It does so when it stops, and when it has left the caller's client group.
+	// If the stream ends in any other way, unanswered writes may have been made.
 	Multiplex(ctx context.Context, opts ...grpc.CallOption) (grpc.BidiStreamingClient[MultiplexRequest, MultiplexResponse], error)
 }
 
@@ -215,7 +216,8 @@ type KVServiceServer interface {
 	//
 	// The replica speaks first, with a welcome, and then at least once a second. If it ends the stream
 	// with OK or with an Error detail, it has answered every call that it started, and the others may
-	// be sent elsewhere. If the stream ends in any other way, unanswered writes may have been made.
+	// be sent elsewhere. It does so when it stops, and when it has left the caller's client group.
+	// If the stream ends in any other way, unanswered writes may have been made.
 	Multiplex(grpc.BidiStreamingServer[MultiplexRequest, MultiplexResponse]) error
 	mustEmbedUnimplementedKVServiceServer()
 }

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"slices"
 	"sync"
+	"sync/atomic"
 
 	"google.golang.org/grpc/metadata"
 	"google.golang.org/protobuf/proto"
@@ -23,7 +24,8 @@ type Conn struct {
 	rpc      kvpb.KVServiceClient
 	metadata metadata.MD
 	replica  placement.Replica
-	held     map[placement.Register]bool
+	// held is replaced by each description.
+	held atomic.Pointer[map[placement.Register]bool]
 
 	alive context.Context
 	end   context.CancelCauseFunc
@@ -59,19 +61,25 @@ func (c *Conn) welcomed(welcome *kvpb.Welcome) error {
 	if description.GetReplica() == "" || welcome.GetMaxCalls() == 0 {
 		return errors.New("the stream did not begin with a welcome")
 	}
-	c.replica, c.held = placement.Replica(description.GetReplica()), map[placement.Register]bool{}
-	for _, register := range description.GetRegisters() {
-		c.held[placement.Register(register.GetName())] = slices.Contains(register.GetHolders(), description.GetReplica())
-	}
-	c.slots = make(chan struct{}, welcome.GetMaxCalls())
+	c.replica, c.slots = placement.Replica(description.GetReplica()), make(chan struct{}, welcome.GetMaxCalls())
+	c.described(description)
 	return nil
+}
+
+func (c *Conn) described(description *kvpb.DescribeResponse) {
+	held := map[placement.Register]bool{}
+	for _, register := range description.GetRegisters() {
+		held[placement.Register(register.GetName())] = slices.Contains(register.GetHolders(), description.GetReplica())
+	}
+	c.held.Store(&held)
 }
 
 // Replica is the one at the other end.
 func (c *Conn) Replica() placement.Replica { return c.replica }
 
-// Holds reports whether the replica serves a register to an application without forwarding.
-func (c *Conn) Holds(register placement.Register) bool { return c.held[register] }
+// Holds reports whether the replica serves a register to an application without forwarding, as of its
+// last answer or heartbeat.
+func (c *Conn) Holds(register placement.Register) bool { return (*c.held.Load())[register] }
 
 // Alive reports whether there is a connection, and it has not ended.
 func (c *Conn) Alive() bool { return c != nil && c.alive.Err() == nil }
@@ -174,6 +182,9 @@ func (c *Conn) receive(stream kvpb.KVService_MultiplexClient) {
 		if err != nil {
 			c.finish(err)
 			return
+		}
+		if description := batch.GetDescription(); description != nil {
+			c.described(description)
 		}
 		c.mu.Lock()
 		for _, answer := range batch.GetAnswers() {

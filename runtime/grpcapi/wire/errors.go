@@ -25,6 +25,7 @@ var statusCodes = map[kv.Code]codes.Code{
 	kv.Forbidden:         codes.PermissionDenied,
 	kv.NotCaughtUp:       codes.Unavailable,
 	kv.Unavailable:       codes.Unavailable,
+	kv.RegisterLost:      codes.DataLoss,
 	kv.Canceled:          codes.Canceled,
 	kv.CursorExpired:     codes.OutOfRange,
 	kv.CopiesTimeout:     codes.DeadlineExceeded,
