@@ -12,8 +12,15 @@ import (
 	"github.com/causeway-kv/causeway/runtime/session"
 )
 
-// gatherTime is how long pipelined writes are held for the rest of a command that has partly come.
-const gatherTime = time.Millisecond
+const (
+	// gatherTime is how long pipelined writes are held for the rest of a command that has partly come.
+	gatherTime = time.Millisecond
+	// An idle connection looks this often whether the replica has left its client group. That is well
+	// within the time for which the members take what this replica passes on.
+	idleLook = 5 * time.Second
+)
+
+var errDismissed = errors.New("the replica no longer takes the connection's client group")
 
 // conn is one connection. It belongs to the goroutine that runs serve, apart from abort.
 type conn struct {
@@ -34,13 +41,11 @@ type conn struct {
 
 // state is what RESET clears.
 type state struct {
-	user, password string
-	name           string
+	password string
+	name     string
 	// call has the session. Its Group is empty until the caller has been let in.
-	call kv.Call
-	// receipts cover every acknowledged write, and visits says which disks the last one relied on.
-	receipts []kv.Receipt
-	visits   []session.Visit
+	call   kv.Call
+	ledger ledger
 	// inMulti is set from a MULTI to its EXEC or DISCARD.
 	inMulti bool
 }
@@ -67,17 +72,26 @@ func (c *conn) login(user, password string) error {
 	if err != nil {
 		return err
 	}
-	c.user, c.password, c.socket.trusted = user, password, true
+	c.password, c.socket.trusted = password, true
 	if group != c.call.Session.Group {
-		c.call.Session, c.receipts, c.visits = session.Session{Group: group}, nil, nil
+		c.call.Session, c.ledger = session.Session{Group: group}, ledger{}
 	}
 	return nil
 }
 
 // admit checks the credentials again, so that a changed password shuts out an open connection.
 func (c *conn) admit() error {
-	_, err := c.server.options.Gate.Authenticate(c.user, c.password)
-	return err
+	if c.call.Session.Group == "" {
+		return c.login("", "")
+	}
+	return c.server.options.Gate.Recheck(c.call.Session.Group, c.password)
+}
+
+// dismissed reports whether the replica has ceased to take the caller's group. A pool would keep a
+// connection that only refused, so it is closed, once the commands that were read have been passed on.
+func (c *conn) dismissed() bool {
+	group := c.call.Session.Group
+	return group != "" && c.server.options.Policy().Admit(group) != nil
 }
 
 func (c *conn) abort() {
@@ -138,13 +152,21 @@ func (c *conn) Read(p []byte) (int, error) {
 	if err := errors.Join(c.out.Flush(), c.ctx.Err()); err != nil {
 		return 0, err
 	}
-	var deadline time.Time
 	if !c.socket.trusted {
-		deadline = c.admitBy
+		return c.socket.read(p, c.admitBy)
 	} else if c.in.midway {
-		deadline = time.Now().Add(stallLimit)
+		return c.socket.read(p, time.Now().Add(stallLimit))
 	}
-	return c.socket.read(p, deadline)
+	for !c.dismissed() {
+		// Rounded, the deadline seldom has to be set again.
+		n, err := c.socket.read(p, time.Now().Truncate(idleLook).Add(idleLook))
+		if n > 0 {
+			return n, nil
+		} else if !errors.Is(err, os.ErrDeadlineExceeded) {
+			return 0, err
+		}
+	}
+	return 0, errDismissed
 }
 
 // blocking brackets a call to the store, which ends if the caller goes: defer c.blocking().unwatch().

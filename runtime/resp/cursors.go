@@ -3,6 +3,7 @@ package resp
 import (
 	"container/list"
 	"math/rand/v2"
+	"slices"
 	"sync"
 
 	"github.com/causeway-kv/causeway/placement"
@@ -23,9 +24,18 @@ const (
 	cursorOverhead = 160
 )
 
+// place is how far a scan has come.
+type place struct {
+	// next is the least key to go on with.
+	next kv.Key
+	// registers are those that the group reached when the scan began, so that one which has moved away
+	// since is not passed over in silence. It is nil while no pattern has needed it.
+	registers []placement.Register
+}
+
 type cursor struct {
 	id, parent cursorID
-	next       kv.Key
+	place
 }
 
 func (c cursor) size() int { return cursorOverhead + len(c.next.Register) + len(c.next.Name) }
@@ -41,6 +51,8 @@ type groupCursors struct {
 	// queue has the next cursor to forget at its front.
 	queue list.List
 	size  int
+	// registers is the last cursor's, which later ones share for as long as placement stays the same.
+	registers []placement.Register
 }
 
 func (t *cursors) of(group placement.Group) *groupCursors {
@@ -53,17 +65,17 @@ func (t *cursors) of(group placement.Group) *groupCursors {
 	return t.groups[group]
 }
 
-// find returns the least key that a scan goes on with. The cursor stays, for a caller that retries.
-func (t *cursors) find(group placement.Group, id cursorID) (next kv.Key, known bool) {
+// find returns where a scan goes on. The cursor stays, for a caller that retries.
+func (t *cursors) find(group placement.Group, id cursorID) (_ place, known bool) {
 	if id == 0 {
-		return kv.Key{}, true
+		return place{}, true
 	}
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	g := t.of(group)
 	element := g.byID[id]
 	if element == nil {
-		return kv.Key{}, false
+		return place{}, false
 	}
 	found, _ := element.Value.(cursor)
 	g.queue.MoveToBack(element)
@@ -72,17 +84,22 @@ func (t *cursors) find(group placement.Group, id cursorID) (next kv.Key, known b
 	if parent := g.byID[found.parent]; parent != nil {
 		g.queue.MoveToFront(parent)
 	}
-	return found.next, true
+	return found.place, true
 }
 
-// advance returns the cursor that follows parent, which is zero if next is.
-func (t *cursors) advance(group placement.Group, parent cursorID, next kv.Key) cursorID {
-	if next == (kv.Key{}) {
+// advance returns the cursor that follows parent, which is zero if the scan has no next key.
+func (t *cursors) advance(group placement.Group, parent cursorID, at place) cursorID {
+	if at.next == (kv.Key{}) {
 		return 0
 	}
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	g, added := t.of(group), cursor{parent: parent, next: next}
+	g, added := t.of(group), cursor{parent: parent, place: at}
+	if slices.Equal(at.registers, g.registers) {
+		added.registers = g.registers
+	} else if at.registers != nil {
+		g.registers = at.registers
+	}
 	for added.id == 0 || g.byID[added.id] != nil {
 		added.id = rand.N[cursorID](maxCursorID + 1)
 	}

@@ -8,7 +8,7 @@ import (
 )
 
 func TestCursorsStayWithinTheirBudget(t *testing.T) {
-	key := kv.Key{Register: "orders", Name: strings.Repeat("k", kv.MaxKeySize)}
+	key := place{next: kv.Key{Register: "orders", Name: strings.Repeat("k", kv.MaxKeySize)}}
 	const tooMany = 2 * cursorBudget / kv.MaxKeySize
 	var table cursors
 	slow, otherGroup := table.advance("web", 0, key), table.advance("audit", 0, key)
@@ -34,7 +34,7 @@ func TestCursorsStayWithinTheirBudget(t *testing.T) {
 	if _, known := table.find("web", slow); known {
 		t.Error("abandoned scans are never forgotten")
 	}
-	if held := len(table.groups["web"].byID) * len(key.Name); held > cursorBudget {
+	if held := len(table.groups["web"].byID) * len(key.next.Name); held > cursorBudget {
 		t.Errorf("the cursors hold %d bytes of keys, and the budget is %d", held, cursorBudget)
 	}
 	if _, known := table.find("audit", otherGroup); !known {

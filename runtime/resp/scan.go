@@ -58,44 +58,49 @@ func (c *conn) scan(args [][]byte) error {
 		return err
 	}
 	group, id := c.call.Session.Group, cursorID(number)
-	from, known := c.server.cursors.find(group, id)
+	at, known := c.server.cursors.find(group, id)
 	if !known {
 		return kv.Errorf(kv.CursorExpired, "replica %q does not know this cursor, which is too old, from before a restart or from another replica: scan again from 0",
 			c.server.options.Policy().Self)
 	}
-	names, next, err := c.page(query, from)
+	names, err := c.page(query, &at)
 	if err != nil {
 		return err
 	}
 	c.out.array(2)
-	c.out.text(strconv.FormatUint(uint64(c.server.cursors.advance(group, id, next)), 10))
+	c.out.text(strconv.FormatUint(uint64(c.server.cursors.advance(group, id, at)), 10))
 	c.out.texts(names)
 	return nil
 }
 
-// page returns the names that match, and the least key to go on with, which is zero at the end.
-func (c *conn) page(query scanQuery, from kv.Key) (names []string, next kv.Key, err error) {
+// page returns the names that match, and moves on to the next key, which is zero at the end.
+func (c *conn) page(query scanQuery, at *place) (names []string, err error) {
 	start, prefix, exact := strings.Cut(query.pattern.prefix, ":")
+	wait, left := c.patience(), query.count
 	// A register that the pattern spells out is asked for even if the group cannot reach it. The
 	// refusal says more than an empty result would.
 	registers := []placement.Register{placement.Register(start)}
 	if !exact {
-		registers = c.server.options.Policy().Registers(c.call.Session.Group)
+		if at.registers == nil {
+			if at.registers, err = c.reached(wait); err != nil {
+				return nil, err
+			}
+		}
+		registers = at.registers
 	}
-	wait, left := c.patience(), query.count
 	for _, register := range registers {
-		if query.otherType || register < from.Register || !strings.HasPrefix(string(register), start) {
+		if query.otherType || register < at.next.Register || !strings.HasPrefix(string(register), start) {
 			continue
 		}
-		if register != from.Register {
-			from = kv.Key{Register: register}
+		if register != at.next.Register {
+			at.next = kv.Key{Register: register}
 		}
 		if left == 0 {
-			return names, from, nil
+			return names, nil
 		}
-		result, err := c.list(wait, kv.ListQuery{Register: register, Prefix: prefix, From: from.Name, Limit: left})
-		if err != nil {
-			return nil, kv.Key{}, err
+		result, err := c.list(wait, kv.ListQuery{Register: register, Prefix: prefix, From: at.next.Name, Limit: left})
+		if err != nil && (exact || !kv.Is(err, kv.UnknownRegister)) { // One that has been removed has no keys.
+			return nil, err
 		}
 		for _, key := range result.Keys {
 			// The empty key has two names, and must not be missed under either.
@@ -106,11 +111,25 @@ func (c *conn) page(query scanQuery, from kv.Key) (names []string, next kv.Key, 
 			}
 		}
 		if result.More {
-			return names, kv.Key{Register: register, Name: kv.Successor(result.Keys[len(result.Keys)-1])}, nil
+			at.next.Name = kv.Successor(result.Keys[len(result.Keys)-1])
+			return names, nil
 		}
 		left -= max(1, len(result.Keys))
 	}
-	return names, kv.Key{}, nil
+	at.next = kv.Key{}
+	return names, nil
+}
+
+// reached lists the registers that a scan visits. Those with no copy left are among them, since
+// leaving one out would show it as empty.
+func (c *conn) reached(wait patience) ([]placement.Register, error) {
+	// No register has the empty name. The store says so only by rules that can be trusted, and that are
+	// of the session's epoch or a later one.
+	if _, err := c.list(wait, kv.ListQuery{}); !kv.Is(err, kv.UnknownRegister) {
+		return nil, err
+	}
+	rules := c.server.options.Policy()
+	return slices.Sorted(slices.Values(append(rules.Registers(c.call.Session.Group), rules.State.Topology().Plan().Missing...))), nil
 }
 
 func (c *conn) list(wait patience, query kv.ListQuery) (kv.ListResult, error) {

@@ -16,21 +16,26 @@ func (w write) deletes() bool { return w[0].Delete }
 // share a kv Write, each still gets the answer that it would have had alone. The zero route stands
 // for a write that may be split among holders, and is shared with no other.
 type route struct {
-	// here is set if this replica holds all the write's registers. Otherwise register is its only one.
-	here     bool
+	// here is the epoch in which this replica takes all of the write itself, if it does. Otherwise
+	// register is the write's only one.
+	here     placement.Epoch
 	register placement.Register
 }
 
 func (c *conn) route(w write) route {
+	rules, group := c.server.options.Policy(), c.call.Session.Group
 	first, here, single := w[0].Key.Register, true, true
 	for _, m := range w {
-		here = here && c.server.options.Policy().CheckLocal(c.call.Session.Group, m.Key.Register) == nil
+		here = here && rules.CheckLocal(group, m.Key.Register) == nil && rules.CheckWrite(group, m.Key.Register, 1) == nil
 		single = single && m.Key.Register == first
 	}
-	if here || !single {
-		return route{here: here}
+	switch {
+	case here:
+		return route{here: rules.State.Epoch}
+	case single:
+		return route{register: first}
 	}
-	return route{register: first}
+	return route{}
 }
 
 // batch has consecutive writes that have been neither made nor answered. Together they are within
@@ -93,13 +98,23 @@ func (c *conn) queue(w write) error {
 
 // commit makes and answers the batch. It must come before any other reply.
 func (c *conn) commit() {
-	pending := c.batch.writes
+	pending, way := c.batch.writes, c.batch.route
 	if len(pending) == 0 {
 		return
 	}
 	c.batch = batch{}
-	if err := c.apply(c.patience(), pending); err != nil {
-		for range pending {
+	wait := c.patience()
+	err := c.apply(wait, pending)
+	if err == nil {
+		return
+	}
+	// After a switch, one register that has moved or closed may have got them all refused.
+	apart := len(pending) > 1 && way.here != 0 && way.here != c.server.options.Policy().State.Epoch && !kv.Is(err, kv.OutcomeUnknown)
+	for i := range pending {
+		if apart {
+			err = c.apply(wait, pending[i:i+1])
+		}
+		if err != nil {
 			c.out.fail(err)
 		}
 	}
@@ -158,9 +173,7 @@ func (c *conn) write(wait patience, mutations []kv.Mutation) error {
 	if err != nil {
 		return err
 	}
-	c.call.Session, c.visits = result.Session, result.Session.Visits
-	for _, receipt := range result.Receipts {
-		c.receipts = kv.AddReceipt(c.receipts, receipt)
-	}
+	c.call.Session = result.Session
+	c.ledger.add(result)
 	return nil
 }
