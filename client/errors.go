@@ -30,24 +30,29 @@ const (
 	ErrTokenForeign Code = "token_foreign"
 	// ErrTokenOutsideGroup means that a token is from another client group.
 	ErrTokenOutsideGroup Code = "token_outside_group"
-	// ErrSessionLost means that the session saw data on a disk that is gone. Start a new one.
+	// ErrSessionLost means that the session saw data on a disk that is gone, or that it is of the group
+	// "default" and its replica has left the store. Start a new one.
 	ErrSessionLost Code = "session_lost"
 
 	ErrUnauthenticated Code = "unauthenticated"
 	// ErrForbidden means that the group is read-only, or that none of its replicas holds the register.
 	ErrForbidden Code = "forbidden"
 	// ErrWrongReplica means that only the replicas in Error.Replicas can serve the call, and that the
-	// client has no address for them or the session may not move to them.
+	// client has no address for them or the session may not move to them. A session of the group
+	// "default" gets it once a register has left its replica.
 	ErrWrongReplica Code = "wrong_replica"
 
 	// ErrNotCaughtUp means that no replica within reach got the session's past in time.
 	ErrNotCaughtUp Code = "not_caught_up"
 	// ErrUnavailable means that no replica that can serve the call was within reach.
 	ErrUnavailable Code = "unavailable"
+	// ErrRegisterLost means that every copy of the register is gone. Only those who run the store can
+	// bring it back.
+	ErrRegisterLost Code = "register_lost"
 	// ErrCanceled means that the context ended or the client was closed.
 	ErrCanceled Code = "canceled"
-	// ErrCursorExpired means that the changes after a watch's cursor are gone. List the keys again,
-	// and watch from the first page's cursor.
+	// ErrCursorExpired means that the changes after a watch's cursor are gone, or that a watched register
+	// has moved. List the keys again, and watch from the first page's cursor.
 	ErrCursorExpired Code = "cursor_expired"
 	ErrNoSpace       Code = "no_space"
 	ErrInternal      Code = "internal"

@@ -22,7 +22,8 @@ const (
 	firstPause   = 10 * time.Millisecond
 	longestPause = 500 * time.Millisecond
 	idlePause    = 2 * time.Second
-	// sameInARow is how often an address must lead to the same replica to be taken for that replica's own.
+	// sameInARow is how often an address must lead to the same replica to be taken for that replica's
+	// own, or turn the client away to be taken at its word.
 	sameInARow = 12
 )
 
@@ -61,6 +62,14 @@ type address struct {
 	replica  placement.Replica
 	streak   int
 	balanced bool
+	// refusals counts the dials in a row that a replica has turned away.
+	refusals int
+}
+
+// firm reports whether the address's refusal will last. For a while a load balancer may lead to a
+// replica that has left the client group, or has yet to join it.
+func (a *address) firm() bool {
+	return a.refusals >= sameInARow || a.replica == "" && !kv.Is(a.problem, kv.WrongReplica)
 }
 
 func newPool(targets []remote.Target) *pool {
@@ -135,16 +144,17 @@ type survey struct {
 	// tried means that each address has a connection or has failed, and explored that each is also
 	// known to lead nowhere else.
 	tried, explored bool
-	// refused means that every address has turned the client away, which waiting will not change.
-	refused  bool
-	problems []error
+	// refused means that every address has turned the client away, and firm that waiting will not
+	// change that.
+	refused, firm bool
+	problems      []error
 }
 
 // search dials every address that may lead to a replica without a connection.
 func (p *pool) search(since time.Time) survey {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	s := survey{tried: true, explored: true, refused: true}
+	s := survey{tried: true, explored: true, refused: true, firm: true}
 	for _, a := range p.addresses {
 		connected := p.connected(a)
 		failed := !connected && a.problem != nil && a.dialed.After(since)
@@ -155,7 +165,7 @@ func (p *pool) search(since time.Time) survey {
 		// A replica that welcomes the client and then hangs up has been tried too.
 		s.tried = s.tried && (connected || a.dialed.After(since))
 		s.explored = s.explored && own
-		s.refused = s.refused && failed && !kv.Is(a.problem, kv.Unavailable)
+		s.refused, s.firm = s.refused && failed && a.refusals > 0, s.firm && a.firm()
 		if !own || time.Since(a.dialed) > idlePause {
 			p.start(a)
 		}
@@ -185,6 +195,9 @@ func (p *pool) dialed(a *address, conn *remote.Conn, err error) (spare bool) {
 	defer p.mu.Unlock()
 	a.dialing, a.dialed, a.problem = false, time.Now(), err
 	a.pause = min(max(a.pause*5/4, firstPause), longestPause)
+	if a.refusals++; err == nil || kv.Is(err, kv.Unavailable) {
+		a.refusals = 0
+	}
 	if err == nil {
 		if a.replica != conn.Replica() {
 			a.balanced, a.replica, a.streak = a.replica != "", conn.Replica(), 0

@@ -44,9 +44,15 @@ type route struct {
 
 func (r *route) score(conn *remote.Conn) int {
 	name := conn.Replica()
-	if r.pinned && name != r.home || slices.Contains(r.tried, conn) || slices.Contains(r.wrong, name) ||
-		r.redirect != nil && !slices.Contains(r.redirect.Replicas, name) {
+	if slices.Contains(r.tried, conn) || slices.Contains(r.wrong, name) || r.redirect != nil && !slices.Contains(r.redirect.Replicas, name) {
 		return 0
+	}
+	if r.pinned && name != r.home {
+		// Another replica only ever refuses the session, but it can say that its home has left the store.
+		if len(r.wrong) > 0 || r.stuck != nil {
+			return 0
+		}
+		return 1
 	}
 	holds := !slices.ContainsFunc(r.registers, func(register placement.Register) bool { return !conn.Holds(register) })
 	switch {
@@ -117,7 +123,7 @@ func (c *Client) run(ctx context.Context, r *route, wait time.Duration, do func(
 			return r.stuck
 		}
 		late := !time.Now().Before(deadline)
-		if s := c.pool.search(began); s.refused || s.tried && late || s.explored && r.redirect != nil && r.failure == nil {
+		if s := c.pool.search(began); s.refused && s.firm || s.tried && late || s.explored && r.redirect != nil && r.failure == nil {
 			select {
 			case <-changed: // The survey may count a connection that pick did not see.
 				continue
@@ -142,11 +148,19 @@ func (c *Client) run(ctx context.Context, r *route, wait time.Duration, do func(
 // goesOn notes the result of a try, and reports whether there is to be another.
 func (r *route) goesOn(conn *remote.Conn, err error, roams bool) bool {
 	switch {
-	case kv.Is(err, kv.Unavailable):
+	case r.pinned && conn.Replica() != r.home && (kv.Is(err, kv.WrongReplica) || kv.Is(err, kv.Unavailable)):
+		r.wrong = append(r.wrong, conn.Replica())
+	case kv.Is(err, kv.Unavailable), kv.Is(err, kv.WrongReplica) && roams:
+		// Only a replica that has left a group redirects it.
 		r.failure = err
-	case kv.Is(err, kv.NotCaughtUp), kv.Is(err, kv.NoSpace):
+	case kv.Is(err, kv.NotCaughtUp), kv.Is(err, kv.NoSpace), kv.Is(err, kv.UnknownRegister):
+		// Another replica may have switched to the epoch that adds the register.
 		r.stuck = cmp.Or(r.stuck, err)
-	case kv.Is(err, kv.WrongReplica) && !roams && !r.pinned:
+	case kv.Is(err, kv.WrongReplica) && r.pinned:
+		moved := *kv.AsError(err)
+		moved.Message += fmt.Sprintf(", in a new session: one of client group %q stays on the replica where it began", placement.DefaultGroup)
+		r.stuck = &moved
+	case kv.Is(err, kv.WrongReplica):
 		// The session is new or resumed, and has yet to learn where it belongs.
 		r.redirect, r.wrong = kv.AsError(err), append(r.wrong, conn.Replica())
 		return slices.ContainsFunc(r.redirect.Replicas, func(name placement.Replica) bool { return !slices.Contains(r.wrong, name) })
@@ -166,6 +180,9 @@ func (r *route) verdict(s survey) error {
 	}
 	if r.redirect != nil && len(s.problems) == 0 {
 		return r.redirect
+	}
+	if r.redirect != nil {
+		s.problems = append([]error{r.redirect}, s.problems...)
 	}
 	summary := "no replica could serve the call"
 	if r.pinned {

@@ -126,7 +126,7 @@ func TestDefaultSessionStaysOnItsReplica(t *testing.T) {
 			s := shop.client("", addresses...).NewSession()
 			put(t, s, "gdpr", "1", "only at eu")
 			put(t, s, "orders", "1", "at eu too")
-			if e := refused(t, s.Put(t.Context(), "local", "1", nil), client.ErrWrongReplica, "does not hold"); !slices.Equal(e.Replicas, []placement.Replica{"ap"}) {
+			if e := refused(t, s.Put(t.Context(), "local", "1", nil), client.ErrWrongReplica, "does not serve"); !slices.Equal(e.Replicas, []placement.Replica{"ap"}) {
 				t.Errorf("the error names %v", e.Replicas)
 			}
 			resumed := shop.client("default", addresses...)
@@ -150,7 +150,7 @@ func TestDefaultSessionBeginsOnOneReplicaOnly(t *testing.T) {
 		time.Sleep(100 * time.Millisecond) // Its chance to overtake.
 	}))
 	put(t, s, "gdpr", "1", "v")
-	refused(t, <-second, client.ErrWrongReplica, `replica "eu" does not hold`)
+	refused(t, <-second, client.ErrWrongReplica, `replica "eu" does not serve`)
 	expect(t, s, "gdpr", "1", "v")
 }
 

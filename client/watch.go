@@ -175,7 +175,7 @@ func (w *Watch) fill() error {
 			continue
 		}
 		switch response, err := w.receive(); {
-		case kv.Is(err, kv.Unavailable):
+		case kv.Is(err, kv.Unavailable), kv.Is(err, kv.WrongReplica):
 			w.receive = nil
 		case err != nil:
 			return err
