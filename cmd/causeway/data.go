@@ -53,7 +53,7 @@ func newDataCommand(cmd *cobra.Command, run func(d *dataCommand, args []string) 
 		}
 		return d.conclude(err)
 	}
-	d.output.attach(cmd)
+	d.attach(cmd)
 
 	flags := cmd.Flags()
 	flags.SortFlags = false

@@ -1,11 +1,8 @@
 package target
 
 import (
-	"encoding/json"
 	"errors"
 	"maps"
-	"os"
-	"path/filepath"
 	"slices"
 
 	"github.com/causeway-kv/causeway/client"
@@ -75,11 +72,10 @@ func (f Flags) Names() Names {
 	if err != nil {
 		return Names{}
 	}
-	var record struct{ Layout placement.Layout }
-	if data, err := os.ReadFile(filepath.Join(dir, ".dev", "store.json")); err != nil || json.Unmarshal(data, &record) != nil {
+	layout, err := dev.Layout(dir)
+	if err != nil {
 		return Names{}
 	}
-	layout := record.Layout
 	return Names{
 		Registers: slices.Sorted(maps.Keys(layout.Registers)), Replicas: slices.Sorted(slices.Values(layout.Replicas)),
 		Groups: append(slices.Sorted(maps.Keys(layout.Groups)), placement.DefaultGroup),

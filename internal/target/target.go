@@ -129,7 +129,7 @@ func (f Flags) explicitConfig() (client.Config, error) {
 			", or --secret. For a store under causeway dev, use --data")
 	}
 	if ca := cmp.Or(f.CA, os.Getenv(CAVariable)); ca != "" {
-		roots, err := os.ReadFile(ca)
+		roots, err := os.ReadFile(ca) //nolint:gosec // The user names their own file.
 		if config.TLS.RootCAs = x509.NewCertPool(); err == nil && !config.TLS.RootCAs.AppendCertsFromPEM(roots) {
 			err = errors.New("it holds no PEM certificate")
 		}

@@ -74,7 +74,7 @@ func TestRedisCLI(t *testing.T) {
 		cli("", "GET orders:42", "a\x00\r\n\xff\n")
 		cli("", "-3 --no-raw MGET orders:none orders:42", "1) (nil)\n2) \"a\\x00\\r\\n\\xff\"\n")
 		cli("", "INCR orders:42", "ERR INCR is not supported")
-		cli("MULTI\nDEL orders:42\nEXEC\nEXISTS orders:42\n", "--no-raw", "(integer) 1\n")
+		cli("MULTI\nDEL orders:42\nEXEC\nGET orders:42\n", "", "a\x00\r\n\xff\n")
 
 		var load, keys string
 		for i := range 250 {
@@ -167,16 +167,13 @@ func scanWithAPool(t *testing.T, client *redis.Client) {
 	var callers sync.WaitGroup
 	for caller := range 4 {
 		callers.Go(func() {
-			var want, got []string
+			var want []string
 			for i := range 20 {
 				want = append(want, fmt.Sprintf("carts:%d:%02d", caller, i))
 				equal(t, client.Set(t.Context(), want[i], i, 0), "OK")
 			}
 			keys := client.Scan(t.Context(), 0, fmt.Sprintf("carts:%d:*", caller), 3).Iterator()
-			for keys.Next(t.Context()) {
-				got = append(got, keys.Val())
-			}
-			if keys.Err() != nil || !slices.Equal(got, want) {
+			if got := slices.Collect(keys.Vals(t.Context())); keys.Err() != nil || !slices.Equal(got, want) {
 				t.Errorf("the scan gave %q, %v, want %q", got, keys.Err(), want)
 			}
 		})

@@ -2,7 +2,6 @@ package resp_test
 
 import (
 	"context"
-	"errors"
 	"net"
 	"strings"
 	"testing"
@@ -96,7 +95,5 @@ func TestAPlainCallerIsToldOfTLS(t *testing.T) {
 	store := nodetest.Start(t, nodetest.Options{Layout: solo(), TLS: true})
 	w := dialAddress(t, store.Addresses("eu").RESP, nil)
 	w.expect("PING", "-ERR this port needs TLS...")
-	if _, err := w.in.ReadByte(); err == nil || errors.Is(err, context.DeadlineExceeded) {
-		t.Errorf("the connection stayed open: %v", err)
-	}
+	w.expectClosed()
 }
