@@ -40,6 +40,7 @@ var exitCodes = map[client.Code]int{
 	client.ErrNotCaughtUp:       exitUnavailable,
 	client.ErrUnavailable:       exitUnavailable,
 	client.ErrNoSpace:           exitUnavailable,
+	client.ErrRegisterLost:      exitUnavailable,
 	client.ErrOutcomeUnknown:    exitOutcomeUnknown,
 	client.ErrCopiesTimeout:     exitTooFewCopies,
 	client.ErrCursorExpired:     exitCursorExpired,

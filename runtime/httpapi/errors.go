@@ -54,6 +54,10 @@ func writeError(w http.ResponseWriter, err error) {
 	if status == http.StatusUnauthorized {
 		w.Header().Set("WWW-Authenticate", `Basic realm="causeway"`)
 	}
+	if status == http.StatusUnauthorized || status == http.StatusMisdirectedRequest {
+		// This replica may have left the caller's group, and a new connection can reach one that has not.
+		w.Header().Set("Connection", "close")
+	}
 	writeJSON(w, status, body)
 }
 

@@ -71,7 +71,7 @@ type ReadResult struct {
 	Session session.Session
 }
 
-// Receipt stands for a replica's writes to a register, up to and including the given version.
+// Receipt stands for a replica's writes to a register in one epoch, up to and including the given version.
 type Receipt struct {
 	Register placement.Register
 	Epoch    placement.Epoch
@@ -81,7 +81,7 @@ type Receipt struct {
 // AddReceipt adds a later write to a list of receipts, in place of the one that it makes needless.
 func AddReceipt(receipts []Receipt, later Receipt) []Receipt {
 	for i, receipt := range receipts {
-		if receipt.Register == later.Register && receipt.Version.Writer == later.Version.Writer {
+		if receipt.Register == later.Register && receipt.Epoch == later.Epoch && receipt.Version.Writer == later.Version.Writer {
 			receipts[i] = later
 			return receipts
 		}

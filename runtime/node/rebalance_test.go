@@ -140,3 +140,35 @@ func TestRegisterThatOnlyLookedEmptyIsNotRemoved(t *testing.T) {
 	store.Rebalance()
 	expect(t, store, "eu", "gdpr/1", absent)
 }
+
+func TestTokenOfTheNextEpochSwitchesAReplicaThatWasNotTold(t *testing.T) {
+	store := startManagedShop(t)
+	isolate(store, "ap")
+	want(store, map[placement.Register][]placement.Replica{"new": {"ap"}})
+	store.Step()
+	record := store.Record
+	record.Revision, record.Active = record.Revision+1, 2
+	store.Keep(record)
+	if err := store.Node("eu").Configure(store.Config("eu")); err != nil {
+		t.Fatal(err)
+	}
+	c := newCaller(t, store, "all")
+	c.put("eu", "gdpr/1", "v")
+	c.refused(http.MethodGet, "ap", "/v1/kv/new/1?timeout=0s", 503, kv.NotCaughtUp, "finishing epoch 1")
+	if epoch := store.Node("ap").Status().Report.Epoch; epoch != 2 {
+		t.Errorf("ap is in epoch %d", epoch)
+	}
+}
+
+func TestLaggingWatchShowsNoEffectOfARegisterThatHasLeft(t *testing.T) {
+	store := startManagedShop(t)
+	c := newCaller(t, store, "")
+	cursor := decode[page](t, c.do(http.MethodGet, "eu", "/v1/keys/gdpr", "")).Cursor
+	c.put("eu", "gdpr/cause", "1")
+	c.put("eu", "orders/effect", "2")
+	want(store, map[placement.Register][]placement.Replica{"gdpr": {"ap"}})
+	store.Rebalance()
+	if e := c.watch("eu", "cursor="+cursor).next(); e.Code != kv.CursorExpired {
+		t.Errorf("the watch went on with %+v", e)
+	}
+}

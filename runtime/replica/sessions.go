@@ -38,6 +38,18 @@ func (r *Replica) await(ctx context.Context, p *patience, event <-chan struct{})
 	return false
 }
 
+// pointFor is the point to judge a session by. A token of an epoch that the replica has only prepared
+// shows that the epoch has begun, so the replica first switches to it.
+func (r *Replica) pointFor(ctx context.Context, s session.Session) *storage.Point {
+	point := r.Point()
+	if s.Past.Epoch > point.Causal.Epoch && s.Past.Epoch <= point.Causal.Prepared() {
+		if switched, err := r.Switch(ctx, s.Past.Epoch); err == nil {
+			return switched
+		}
+	}
+	return point
+}
+
 // admit waits until the replica has applied all of a session's past that belongs on it.
 func (r *Replica) admit(ctx context.Context, s session.Session, p *patience) error {
 	for patient := true; ; {
@@ -47,14 +59,7 @@ func (r *Replica) admit(ctx context.Context, s session.Session, p *patience) err
 		if ctx.Err() != nil {
 			return canceled(ctx)
 		}
-		point := r.Point()
-		if state := point.Causal; s.Past.Epoch > state.Epoch && s.Past.Epoch <= state.Prepared() {
-			// The token shows that the epoch has begun.
-			if _, err := r.Switch(ctx, s.Past.Epoch); err != nil {
-				return err
-			}
-			continue
-		}
+		point := r.pointFor(ctx, s)
 		covered, awaited, err := r.covers(s, point)
 		switch {
 		case err != nil || covered:

@@ -28,7 +28,7 @@ func (r *Replica) checkKeys(point *storage.Point, group placement.Group, keys []
 
 // Read implements kv.Store.
 func (r *Replica) Read(ctx context.Context, call kv.Call, keys []kv.Key) (kv.ReadResult, error) {
-	if err := cmp.Or(kv.CheckKeys(keys), r.checkKeys(r.Point(), call.Session.Group, keys)); err != nil {
+	if err := cmp.Or(kv.CheckKeys(keys), r.checkKeys(r.pointFor(ctx, call.Session), call.Session.Group, keys)); err != nil {
 		return kv.ReadResult{}, err
 	}
 	if err := r.admit(ctx, call.Session, &patience{wait: call.Wait}); err != nil {
@@ -90,7 +90,7 @@ func (r *Replica) Write(ctx context.Context, call kv.Call, mutations []kv.Mutati
 
 // issue checks a write, waits for its session and gives it to the core.
 func (r *Replica) issue(ctx context.Context, call kv.Call, mutations []kv.Mutation, copies int, p *patience) (receipts []kv.Receipt, _ *commit, _ error) {
-	rules, size := r.Rules(), 0
+	rules, size := r.rulesAt(r.pointFor(ctx, call.Session)), 0
 	for _, m := range mutations {
 		if err := cmp.Or(rules.CheckLocal(call.Session.Group, m.Key.Register), rules.CheckWrite(call.Session.Group, m.Key.Register, copies)); err != nil {
 			return nil, nil, cmp.Or(r.unavailable(), err)
@@ -157,7 +157,7 @@ func (r *Replica) List(ctx context.Context, call kv.Call, query kv.ListQuery) (k
 		return kv.ListResult{}, kv.Errorf(kv.BadRequest, "limit is %d, and a page has 1 to %d keys", limit, kv.MaxPage)
 	}
 	register := []kv.Key{{Register: query.Register}}
-	if err := r.checkKeys(r.Point(), call.Session.Group, register); err != nil {
+	if err := r.checkKeys(r.pointFor(ctx, call.Session), call.Session.Group, register); err != nil {
 		return kv.ListResult{}, err
 	}
 	if err := r.admit(ctx, call.Session, &patience{wait: call.Wait}); err != nil {

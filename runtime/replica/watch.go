@@ -28,7 +28,7 @@ func (r *Replica) Watch(ctx context.Context, call kv.Call, query kv.WatchQuery, 
 		}
 		return cmp.Or(r.unavailable(), err)
 	}
-	if err := check(r.Point()); err != nil {
+	if err := check(r.pointFor(ctx, call.Session)); err != nil {
 		return err
 	}
 	if err := r.admit(ctx, call.Session, &patience{wait: call.Wait}); err != nil {
@@ -132,7 +132,7 @@ func (r *Replica) scan(query kv.WatchQuery, cursor kv.Cursor, point *storage.Poi
 		} else if err != nil {
 			return nil, cursor, r.failedRead(err)
 		}
-		if register, moved := moves(entry, watched); moved && len(changes) > 0 {
+		if register, moved := r.moved(entry, point, watched); moved && len(changes) > 0 {
 			break
 		} else if moved {
 			return nil, cursor, kv.Errorf(kv.CursorExpired, "register %q has moved to or from replica %q, whose changes alone no longer tell what it holds: "+
@@ -158,8 +158,10 @@ func (r *Replica) scan(query kv.WatchQuery, cursor kv.Cursor, point *storage.Poi
 	return changes, cursor, nil
 }
 
-// moves finds a watched register that the replica began or ceased to serve with an entry.
-func moves(entry *storage.Entry, watched func(placement.Register) bool) (placement.Register, bool) {
+// moved finds a watched register that the replica began or ceased to serve with an entry, or that the
+// entry changes and the replica has given up since. To pass over those changes would show their effects
+// without them.
+func (r *Replica) moved(entry *storage.Entry, now *storage.Point, watched func(placement.Register) bool) (placement.Register, bool) {
 	for _, progress := range entry.Copies {
 		if progress.Learned && watched(progress.Register) {
 			return progress.Register, true
@@ -167,6 +169,13 @@ func moves(entry *storage.Entry, watched func(placement.Register) bool) (placeme
 	}
 	if i := slices.IndexFunc(entry.Dropped, watched); i >= 0 {
 		return entry.Dropped[i], true
+	}
+	for i := 0; i < len(entry.Updates) && entry.Epoch < now.Causal.Epoch; i++ {
+		if register := entry.Updates[i].Key.Register; watched(register) && !now.Causal.Serves(register) {
+			if learner, learning := now.Causal.Topology().Plan().Learner(r.self, register); !learning || entry.Epoch < learner.Since {
+				return register, true
+			}
+		}
 	}
 	return "", false
 }
