@@ -90,15 +90,17 @@ func (f folder) running() error {
 }
 
 // deleteData goes by the replica's tenures in this store, and not by its folder's name, so whatever
-// else has been put there is kept.
+// else is there is kept. So is a folder that was set aside as damaged for a person to look at.
 func (f folder) deleteData(store admin.StoreID, name placement.Replica) (kept bool, err error) {
 	volume, err := storage.Lock(f.dataDir(name), store, name)
 	if err != nil {
 		return false, err
 	}
-	tenures, _, err := volume.Contents()
-	for _, tenure := range tenures {
-		err = errors.Join(err, volume.Remove(tenure))
+	formers, err := volume.Formers(0) // It has no present tenure.
+	for _, former := range formers {
+		if !former.Damaged {
+			err = errors.Join(err, former.Remove())
+		}
 	}
 	if err = errors.Join(err, volume.Unlock(), os.Remove(f.volumeLock(name))); err != nil {
 		return false, err
