@@ -13,6 +13,7 @@ linters:
     - depguard
     - durationcheck
     - errorlint
+    - forbidigo
     - gocheckcompilerdirectives
     - gocritic
     - gosec
@@ -76,10 +77,12 @@ linters:
             - {pkg: os, desc: placement does no I/O}
             - {pkg: sigs.k8s.io, desc: placement knows nothing of Kubernetes}
             - {pkg: syscall, desc: placement does no I/O}
-            - {pkg: time, desc: a plan must not depend on the clock}
     errorlint:
       # %v is how an error is kept out of a package's API on purpose.
       errorf: false
+    forbidigo:
+      forbid:
+        - {pattern: ^time\.(Now|Since|Until|After|Sleep|Tick|New), msg: plans and the causal core are given the time}
     gocritic:
       disabled-checks: [ifElseChain]
     gosec:
@@ -114,7 +117,9 @@ linters:
     presets: [std-error-handling]
     rules:
       - path: _test\.go$
-        linters: [gosec]
+        linters: [gosec, forbidigo]
+      - path-except: ^(placement|runtime/causal)/
+        linters: [forbidigo]
 
 formatters:
   enable: [gofmt, goimports]

@@ -27,8 +27,9 @@ func pace(ctx context.Context, limiter *rate.Limiter, keys []causal.Update) erro
 		size += len(key.Key.Name) + len(key.Value)
 	}
 	// Small steps at low rates let a raised rate take effect soon.
-	for step := 0; size > 0; size -= step {
-		step = min(size, chunkSize(limiter))
+	for size > 0 {
+		step := min(size, chunkSize(limiter))
+		size -= step
 		if err := limiter.WaitN(ctx, step); err != nil {
 			return err
 		}

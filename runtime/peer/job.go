@@ -86,7 +86,7 @@ func (l *Links) retry(ctx context.Context, j *job) {
 			pause = firstPause
 		}
 		select {
-		case <-time.After(pause/2 + rand.N(pause/2)): //nolint:gosec // Jitter.
+		case <-time.After(pause/2 + rand.N(pause/2)):
 		case <-j.hurried:
 		case <-ctx.Done():
 			return

@@ -160,7 +160,7 @@ func (p *pump) add(ctx context.Context, u causal.Update) error {
 	}
 	p.confirmed.Store(true)
 	p.batch = append(p.batch, encodeMessage(m))
-	if p.batchSize += uint64(u.Size()); p.batchSize < batchLimit { //nolint:gosec // A size.
+	if p.batchSize += uint64(u.Size()); p.batchSize < batchLimit {
 		return nil
 	}
 	return p.send(ctx)

@@ -137,7 +137,7 @@ func newReplica(f *recovered, tuning Tuning, logger *slog.Logger) *Replica {
 		core: f.core, open: newCommit(), wake: make(chan struct{}, 1), progress: newProgress(),
 		// If the disk has gone back, and the wall clock is behind, counting on from the disk's clock
 		// would give new writes the very versions of forgotten ones.
-		leastClock: f.State.Point().Causal.Clock + 1 + rand.N[causal.Clock](1<<20), //nolint:gosec // Not a secret.
+		leastClock: f.State.Point().Causal.Clock + 1 + rand.N[causal.Clock](1<<20),
 	}
 	r.config.Store(&f.Config)
 	r.sound, r.unsound = context.WithCancelCause(context.Background())

@@ -40,7 +40,7 @@ func encodeItem(key causal.Key, item Item) []byte {
 		record[checksumSize] = flagTombstone
 	}
 	record = binary.BigEndian.AppendUint64(record, uint64(item.Version.Clock))
-	record = append(append(record, byte(len(item.Version.Writer))), item.Version.Writer...) //nolint:gosec // Names have at most 63 bytes.
+	record = append(append(record, byte(len(item.Version.Writer))), item.Version.Writer...)
 	return seal(itemPlace(key), append(record, item.Value...))
 }
 

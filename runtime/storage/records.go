@@ -139,7 +139,7 @@ func decodeEntry(index Index, record []byte) (*Entry, error) {
 			return nil, fmt.Errorf("%w: an update has malformed counters", ErrDamaged)
 		}
 		u := causal.Update{
-			Epoch: placement.Epoch(logged.GetEpoch()), Path: causal.Path(logged.GetPath()), Stamp: stamp, //nolint:gosec // An enum of three.
+			Epoch: placement.Epoch(logged.GetEpoch()), Path: causal.Path(logged.GetPath()), Stamp: stamp,
 			Version: causal.Version{Clock: causal.Clock(logged.GetClock()), Writer: placement.Replica(logged.GetWriter())},
 		}
 		u.Key = causal.Key{Register: placement.Register(logged.GetRegister()), Name: string(logged.GetKey())}

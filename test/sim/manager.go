@@ -88,12 +88,12 @@ func (w *world) edit() {
 	case n < 8 && len(request.Registers) > 1:
 		wish.Request.Registers = slices.DeleteFunc(request.Registers, isRegister)
 		if w.random.IntN(3) > 0 {
-			wish.Settings.Deleted = append(deleted, register)
+			wish.Settings.Deleted = slices.Concat(deleted, []placement.Register{register})
 		}
 	case n < 9:
 		request.Groups[pick(w.random, groups)] = w.someReplicas(2 + w.random.IntN(2))
 	case !slices.ContainsFunc(request.Replicas, isSite):
-		wish.Request.Replicas = append(request.Replicas, placement.Site{Name: name})
+		wish.Request.Replicas = append(wish.Request.Replicas, placement.Site{Name: name})
 	case len(request.Replicas) > 3:
 		wish.Request.Replicas = slices.DeleteFunc(request.Replicas, isSite)
 		for i, demand := range request.Registers {

@@ -80,7 +80,7 @@ type oracle struct {
 	folders      []*knowledge
 	applications int
 	// latest has the largest clock that each replica has written.
-	latest    map[placement.Replica]causal.Clock
+	latest map[placement.Replica]causal.Clock
 	// removed has the epoch from which each register was last gone, and reset the one from which it
 	// last had no sure copy.
 	removed, reset map[placement.Register]placement.Epoch
@@ -138,7 +138,7 @@ func (o *oracle) decided(before, after rebalance.Record) {
 	}
 	was, now := before.Newest(), after.Newest()
 	for register, holders := range was.Layout.Registers {
-		if len(now.Lost) > 0 && !slices.ContainsFunc(holders, func(name placement.Replica) bool { return now.Includes(name) }) {
+		if len(now.Lost) > 0 && !slices.ContainsFunc(holders, now.Includes) {
 			o.reset[register] = max(o.reset[register], now.Epoch)
 		}
 	}

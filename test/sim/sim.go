@@ -95,7 +95,7 @@ func Run(seed uint64, options Options) (stats Stats, err error) {
 		options.Tracking = placement.Compute
 	}
 	w := &world{
-		Options: options, random: rand.New(rand.NewPCG(seed, 0)), //nolint:gosec // It must be repeatable.
+		Options: options, random: rand.New(rand.NewPCG(seed, 0)),
 		oracle: newOracle(), replicas: map[placement.Replica]*replica{}, links: map[linkID]*link{},
 		plans: map[placement.Epoch]placement.Plan{}, stats: Stats{},
 	}
