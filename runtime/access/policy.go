@@ -19,6 +19,8 @@ type Rules struct {
 	Self     placement.Replica
 	State    causal.State
 	ReadOnly []placement.Group
+	// Target is the layout that the store is on its way to.
+	Target placement.Layout
 }
 
 // Layout is that of the epoch that the replica writes in. The caller must not change it.
@@ -155,6 +157,8 @@ func (r Rules) CheckWrite(group placement.Group, register placement.Register, co
 		return kv.Errorf(kv.Forbidden, "client group %q is read-only", group)
 	case slices.Contains(plan.Closed, register):
 		return kv.Errorf(kv.Forbidden, "register %q is being removed, since it is no longer in spec.registers", register)
+	case copies > holders && copies <= len(r.Target.Registers[register]):
+		return kv.Errorf(kv.Unavailable, "copies is %d, and register %q has only %d until its other holders are ready", copies, register, holders)
 	case copies < 0 || copies > holders:
 		return kv.Errorf(kv.BadRequest, "copies is %d, and register %q has %d: ask for 1 to %d", copies, register, holders, holders)
 	}

@@ -274,3 +274,15 @@ func TestLearnerIsNotACopy(t *testing.T) {
 	store.Settle()
 	newCaller(t, store, "").refused(http.MethodPut, "eu", "/v1/kv/gdpr/1?copies=2&timeout=300ms", 503, kv.CopiesTimeout, "on 1 of the 2")
 }
+
+func TestCopiesThatARebuildTakesAwayAreNoFaultOfTheRequest(t *testing.T) {
+	store := startManagedShop(t)
+	swapDisk(t, store, "eu", t.TempDir())
+	store.Step()
+	store.Step()
+	c := newCaller(t, store, "")
+	c.refused(http.MethodPut, "us", "/v1/kv/orders/1?copies=2&timeout=0s", 503, kv.Unavailable, "has only 1 until")
+	c.refused(http.MethodPut, "us", "/v1/kv/orders/1?copies=3", 400, kv.BadRequest, "copies is 3")
+	store.Rebalance()
+	c.put("us", "orders/1?copies=2&timeout=1m", "v")
+}

@@ -85,7 +85,8 @@ func (r *Replica) wall() causal.Clock {
 func (r *Replica) Rules() access.Rules { return r.rulesAt(r.Point()) }
 
 func (r *Replica) rulesAt(point *storage.Point) access.Rules {
-	return access.Rules{Self: r.self, State: point.Causal, ReadOnly: r.config.Load().Record.Settings.ReadOnlyGroups}
+	record := &r.config.Load().Record
+	return access.Rules{Self: r.self, State: point.Causal, ReadOnly: record.Settings.ReadOnlyGroups, Target: record.Target}
 }
 
 // Reshaped is closed at the next change to what the replica has to do: a new config, or an
