@@ -34,7 +34,7 @@ func TestCommandsFollowThePlacementInForce(t *testing.T) {
 		"orders, replicas: [eu, us]", "orders, replicas: [us]").Replace(shop)
 	store.Edit(moved + "  rebalance: {copyRate: 1Ki}\n")
 	await("the copy", func(status v1alpha1.CausalStoreStatus) bool {
-		return status.Rebalance != nil && status.Rebalance.BytesCopied > 0
+		return status.Rebalance != nil && status.Rebalance.Phase == "Copying" && status.ReadyReplicas == "4/4"
 	})
 	c.prints("kept", "get", "local/k")
 	c.prints("", "put", "local/during", "the copy")

@@ -86,6 +86,9 @@ func TestEachStoreHasItsOwnDefaultFolder(t *testing.T) {
 
 func TestThePrintedCurlLinesWorkForEverySample(t *testing.T) {
 	t.Parallel()
+	if _, err := exec.LookPath("curl"); err != nil && os.Getenv("CI") != "true" {
+		t.Skip("curl is not installed; with CI=true that is a failure")
+	}
 	samples, _ := filepath.Glob("../../config/samples/*.yaml")
 	ran := 0
 	for _, sample := range samples {

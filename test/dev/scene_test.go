@@ -162,7 +162,9 @@ func (s *scene) awaitWait(replica placement.Replica, text string) v1alpha1.Causa
 func (s *scene) awaitCopied(bytes int64) v1alpha1.RebalanceStatus {
 	s.t.Helper()
 	return *s.await(fmt.Sprint(bytes, " bytes to be copied"), func(now v1alpha1.CausalStoreStatus) bool {
-		return now.Rebalance != nil && now.Rebalance.Phase == rebalance.Copying && now.Rebalance.BytesCopied >= bytes
+		// A learner that does not answer counts as having copied nothing.
+		answered := !slices.ContainsFunc(now.Replicas, func(row v1alpha1.ReplicaStatus) bool { return !row.Ready })
+		return answered && now.Rebalance != nil && now.Rebalance.Phase == rebalance.Copying && now.Rebalance.BytesCopied >= bytes
 	}).Rebalance
 }
 
