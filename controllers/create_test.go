@@ -26,6 +26,7 @@ func TestNewStoreComesUp(t *testing.T) {
 		t.Errorf("the record and the keys were not written first: %q", writes)
 	}
 	f.expect("Reconciling", v1alpha1.ReasonProgressing, `replica "ap": it has no pod yet`)
+	f.expectWrites("PUT configmaps/shop-layout", "PUT secrets/shop-keys") // It records the claims.
 	f.expectIdle()
 	f.start()
 	f.expectIdle()

@@ -5,6 +5,7 @@ import (
 
 	appsv1 "k8s.io/api/apps/v1"
 	corev1 "k8s.io/api/core/v1"
+	metav1 "k8s.io/apimachinery/pkg/apis/meta/v1"
 	"k8s.io/utils/ptr"
 	"sigs.k8s.io/controller-runtime/pkg/client"
 
@@ -38,6 +39,7 @@ func TestSomeoneElsesObjectIsNeverTaken(t *testing.T) {
 			version := c.object.GetResourceVersion()
 			f.apply()
 			f.reconcile()
+			f.reconcile() // It records the claims that the first pass made.
 			f.expect("Stalled", reasonNameTaken, `"`+name+`" exists and does not belong`)
 			f.expectIdle()
 			check(t, env.Client.Get(t.Context(), f.key(name), c.object))
@@ -68,11 +70,25 @@ func TestHandEditsAreRevertedAndAdditionsKept(t *testing.T) {
 	})
 	edit(f, "shop-web-client", func(service *corev1.Service) { service.Spec.Selector["extra"] = "x" })
 	edit(f, "shop-us-config", func(configMap *corev1.ConfigMap) { configMap.Labels, configMap.Data = nil, nil })
-	f.expectWrites("PUT services/shop-web-client", "PUT configmaps/shop-us-config", "PUT statefulsets/shop-eu")
+	f.expectWrites("PUT configmaps/shop-us-config", "PUT statefulsets/shop-eu", "PUT services/shop-web-client")
 	f.expectIdle()
 	f.expect("Ready", v1alpha1.ReasonServing)
 	set := fetch[appsv1.StatefulSet](f, "shop-eu")
 	if *set.Spec.Replicas != 1 || set.Spec.Template.Spec.Containers[0].Image != "causeway:1" || set.Labels["team"] != "checkout" {
 		t.Errorf("the StatefulSet is %v", set)
+	}
+}
+
+func TestNamespaceThatIsBeingDeletedIsLeftInPeace(t *testing.T) {
+	f := newFixture(t)
+	f.apply()
+	f.reconcile()
+	check(t, env.Client.Delete(t.Context(), &corev1.Namespace{ObjectMeta: metav1.ObjectMeta{Name: f.names.Namespace}}))
+	eventually(t, "admission knows", func() bool {
+		return env.Client.Create(t.Context(), &corev1.Secret{ObjectMeta: f.meta("probe")}, client.DryRunAll) != nil
+	})
+	remove[corev1.ConfigMap](f, "shop-eu-config")
+	if after := f.nextPass(); after != 0 {
+		t.Errorf("the next pass is in %v", after)
 	}
 }

@@ -185,8 +185,9 @@ func TestOperatorDiesAfterEveryWrite(t *testing.T) {
 				die() // It does not even learn that the write succeeded.
 			}
 		})
-		_, err := operator.Reconcile(ctx, reconcile.Request{NamespacedName: f.key("shop")})
-		check(t, err)
+		if _, err := operator.Reconcile(ctx, reconcile.Request{NamespacedName: f.key("shop")}); ctx.Err() == nil {
+			check(t, err)
+		}
 		f.tick()
 		stored := f.record().Placement.Revision
 		for name, replica := range f.replicas {

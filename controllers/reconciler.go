@@ -147,7 +147,7 @@ func (r *reconciler) Reconcile(ctx context.Context, request reconcile.Request) (
 	}()
 	for _, step := range steps {
 		p.step = step.name
-		if err := step.run(p, ctx); !p.ok(err) && (step.vital || errors.Is(err, errOvertaken)) {
+		if err := step.run(p, ctx); !p.ok(err) && (step.vital || errors.Is(err, errOvertaken)) || p.namespaceEnding() {
 			break
 		}
 	}

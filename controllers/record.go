@@ -2,7 +2,6 @@ package controllers
 
 import (
 	"encoding/json"
-	"maps"
 	"slices"
 
 	"github.com/klauspost/compress/zstd"
@@ -39,7 +38,8 @@ type record struct {
 
 // settings is the part of a spec that is not in its wish.
 type settings struct {
-	// Zones also has the replicas that are on their way out, whose pods must stay as they are.
+	// Zones also has the replicas that are on their way out, whose pods must stay as they are. It lacks
+	// a replica only if that was added since a backup which the record has been put back from.
 	Zones        map[placement.Replica]placement.Zone `json:"zones,omitempty"`
 	StorageSize  resource.Quantity                    `json:"storageSize"`
 	StorageClass *string                              `json:"storageClass,omitempty"`
@@ -58,7 +58,6 @@ func (r record) with(spec *v1alpha1.CausalStoreSpec) *record {
 	for _, replica := range spec.Replicas {
 		zones[replica.Name] = replica.Zone
 	}
-	maps.DeleteFunc(zones, func(_ placement.Replica, zone placement.Zone) bool { return zone == "" })
 	r.settings = settings{
 		Zones: zones, StorageSize: spec.StorageSize(),
 		StorageClass: spec.Storage.StorageClassName, Image: spec.Image, CASecret: spec.TLS.CASecretName,

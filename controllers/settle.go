@@ -6,6 +6,7 @@ import (
 	"slices"
 	"time"
 
+	corev1 "k8s.io/api/core/v1"
 	"k8s.io/apimachinery/pkg/api/equality"
 	apierrors "k8s.io/apimachinery/pkg/api/errors"
 	"k8s.io/apimachinery/pkg/api/meta"
@@ -32,7 +33,7 @@ const (
 
 // settle writes the status, however the pass ended, and says when the next one is due.
 func (p *pass) settle(ctx context.Context) (reconcile.Result, error) {
-	if ctx.Err() != nil {
+	if ctx.Err() != nil || p.namespaceEnding() {
 		return reconcile.Result{}, nil
 	}
 	if slices.ContainsFunc(p.failures, outOfDate) {
@@ -99,6 +100,11 @@ func worthWriting(before, after v1alpha1.CausalStoreStatus) bool {
 		}
 	}
 	return !equality.Semantic.DeepEqual(before, after)
+}
+
+// namespaceEnding reports whether the store is about to be deleted with its namespace.
+func (p *pass) namespaceEnding() bool {
+	return slices.ContainsFunc(p.failures, func(err error) bool { return apierrors.HasStatusCause(err, corev1.NamespaceTerminatingCause) })
 }
 
 // outOfDate reports whether a write lost to another, and says nothing about the store.

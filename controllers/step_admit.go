@@ -108,7 +108,7 @@ func (p *pass) admitZones(ctx context.Context, next *record, claims []corev1.Per
 	}
 	for _, replica := range next.Placement.Running() {
 		zone := next.Zones[replica]
-		if zone == "" || zone == p.record.Zones[replica] || !bound[p.names.Claim(replica)] || slices.Contains(p.store.Spec.LostReplicas, replica) {
+		if was, known := p.record.Zones[replica]; !known || zone == "" || zone == was || !bound[p.names.Claim(replica)] || slices.Contains(p.store.Spec.LostReplicas, replica) {
 			continue
 		}
 		pod, err := get[corev1.Pod](ctx, p, p.client, p.names.Pod(replica))
