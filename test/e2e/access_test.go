@@ -96,8 +96,12 @@ func (s shop) secrets(t *testing.T) map[string]string {
 // readableWithoutSecrets is what someone sees who may read all but Secrets.
 func (s shop) readableWithoutSecrets(t *testing.T) map[string]string {
 	t.Helper()
+	log, err := operatorLog()
+	if err != nil {
+		t.Fatal(err)
+	}
 	places := map[string]string{
-		"the operator's log": operatorNamespace.kubectl(t, "logs", operatorDeployment),
+		"the operator's log": log,
 		"objects and events": s.kubectl(t, "get", "causalstores,configmaps,statefulsets,pods,services,persistentvolumeclaims,events", "--output=json"),
 	}
 	for _, replica := range replicas {

@@ -3,6 +3,7 @@
 package e2e
 
 import (
+	"cmp"
 	"encoding/json"
 	"fmt"
 	"testing"
@@ -59,15 +60,23 @@ type outcome struct {
 	Value, Session, Code, Message string
 }
 
-// call runs the causeway command in the pod. Each call is a new connection to the Service, so only
+// attempt runs the causeway command in the pod. Each call is a new connection to the Service, so only
 // the token ties it to the last.
-func (c clientPod) call(t *testing.T, session string, args ...string) outcome {
-	t.Helper()
+func (c clientPod) attempt(session string, args ...string) (outcome, error) {
 	command := append([]string{"exec", c.name, "--", "/causeway"}, args...)
 	stdout, err := c.try("", append(command, "--output=json", "--session="+session)...)
 	var got outcome
-	if json.Unmarshal([]byte(stdout), &got) != nil {
-		t.Fatalf("causeway %v printed %q: %v", args, stdout, err)
+	if jsonErr := json.Unmarshal([]byte(stdout), &got); jsonErr != nil {
+		return got, fmt.Errorf("causeway %v printed %q: %w", args, stdout, cmp.Or(err, jsonErr))
+	}
+	return got, nil
+}
+
+func (c clientPod) call(t *testing.T, session string, args ...string) outcome {
+	t.Helper()
+	got, err := c.attempt(session, args...)
+	if err != nil {
+		t.Fatal(err)
 	}
 	return got
 }

@@ -10,7 +10,6 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
-	"regexp"
 	"strings"
 	"testing"
 )
@@ -106,18 +105,4 @@ func writeOverlay(parent string) (string, error) {
 	}
 	text := fmt.Sprintf("resources: [%q]\nimages: [{name: causeway, newName: %q}]\n", base, *image)
 	return dir, os.WriteFile(filepath.Join(dir, "kustomization.yaml"), []byte(text), 0o600)
-}
-
-var deniedByRole = regexp.MustCompile(`(?m)^.*(cannot \w+ resource|cannot set blockOwnerDeletion).*$`)
-
-// checkOperator finds the faults that retries and restarts would hide from the tests.
-func checkOperator() error {
-	log, err := operatorNamespace.try("", "logs", operatorDeployment)
-	if err != nil {
-		return err
-	}
-	if line := deniedByRole.FindString(log); line != "" {
-		return fmt.Errorf("the operator's role lacks a permission: %s", line)
-	}
-	return operatorNamespace.checkNoCrash()
 }

@@ -39,6 +39,8 @@ var (
 
 func podOf(replica placement.Replica) string { return "pod/shop-" + string(replica) + "-0" }
 
+func claimOf(replica placement.Replica) string { return "pvc/data-shop-" + string(replica) + "-0" }
+
 // clientName is the name of a group's Secret and of its Service.
 func clientName(group placement.Group) string { return "shop-" + string(group) + "-client" }
 
@@ -89,10 +91,24 @@ func (s shop) apply(t *testing.T, manifest string) {
 // edited is the manifest with one change.
 func (s shop) edited(t *testing.T, from, to string) string {
 	t.Helper()
-	if !strings.Contains(s.manifest, from) {
+	if from == "" || !strings.Contains(s.manifest, from) {
 		t.Fatalf("the sample no longer has %q", from)
 	}
 	return strings.Replace(s.manifest, from, to, 1)
+}
+
+func (s shop) status(t *testing.T) v1alpha1.CausalStoreStatus {
+	t.Helper()
+	return get[v1alpha1.CausalStore](t, s.namespace, store).Status
+}
+
+func (s shop) statusCommand(t *testing.T, args ...string) string {
+	t.Helper()
+	stdout, err := run("", causeway, append([]string{"status", "shop"}, s.flags(args...)...)...)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return stdout
 }
 
 // await returns the status once it describes the current spec and has the condition.
@@ -117,19 +133,29 @@ func (s shop) awaitServing(t *testing.T) v1alpha1.CausalStoreStatus {
 	return s.await(t, v1alpha1.ConditionReady, metav1.ConditionTrue, v1alpha1.ReasonServing)
 }
 
-func (s shop) awaitPods(t *testing.T, pods ...string) {
+func (ns namespace) awaitPods(t *testing.T, pods ...string) {
 	t.Helper()
 	eventually(t, func() error {
-		_, err := s.try("", append([]string{"wait", "--for=condition=Ready", "--timeout=5s"}, pods...)...)
+		_, err := ns.try("", append([]string{"wait", "--for=condition=Ready", "--timeout=5s"}, pods...)...)
 		return err
 	})
 }
 
 func (s shop) podIDs(t *testing.T) map[string]types.UID {
 	t.Helper()
+	return s.ids(t, "pod")
+}
+
+func (s shop) claimIDs(t *testing.T) map[string]types.UID {
+	t.Helper()
+	return s.ids(t, "pvc")
+}
+
+func (s shop) ids(t *testing.T, kind string) map[string]types.UID {
+	t.Helper()
 	ids := map[string]types.UID{}
-	for _, pod := range get[corev1.PodList](t, s.namespace, "pods", "--selector=causeway.dev/store=shop").Items {
-		ids["pod/"+pod.Name] = pod.UID
+	for _, object := range get[metav1.PartialObjectMetadataList](t, s.namespace, kind, "--selector=causeway.dev/store=shop").Items {
+		ids[kind+"/"+object.Name] = object.UID
 	}
 	return ids
 }
