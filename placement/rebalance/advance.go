@@ -231,7 +231,7 @@ func (d *draft) shrink() {
 }
 
 // fillReplicasAndGroups keeps a group's old members while copies run, since they may be its only
-// way to a register until then.
+// way to a register until then, and for one epoch if all are replaced, so that it is never without any.
 func (d *draft) fillReplicasAndGroups(busy bool) {
 	target, layout := d.record.Target, &d.plan.Layout
 	layout.Replicas = filter(target.Replicas, d.ready)
@@ -244,8 +244,8 @@ func (d *draft) fillReplicasAndGroups(busy bool) {
 	}
 	layout.Replicas = union(layout.Replicas)
 	for group, members := range target.Groups {
-		if busy {
-			members = union(members, d.last.Layout.Groups[group])
+		if before := d.last.Layout.Groups[group]; busy || len(without(members, before)) == len(members) {
+			members = union(members, before)
 		}
 		layout.Groups[group] = filter(members, func(name placement.Replica) bool { return slices.Contains(layout.Replicas, name) })
 	}

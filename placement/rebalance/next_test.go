@@ -184,3 +184,15 @@ func TestSizesMoveRegistersOnlyOnRequestAndAfterTheCooldown(t *testing.T) {
 		t.Errorf("in the cool-down, after it, and once level: moved %v", got)
 	}
 }
+
+func TestGroupWhoseMembersAreAllReplacedFirstHasBoth(t *testing.T) {
+	s := newStore(t, pinned("x", "a", "b"))
+	s.wish.Request.Groups = map[placement.Group][]placement.Replica{"web": {"a"}}
+	s.run()
+	s.wish.Request.Groups = map[placement.Group][]placement.Replica{"web": {"b"}}
+	next, _ := rebalance.Next(s.record, &s.wish, s.observe())
+	s.run()
+	if first, last := next.Newest().Layout.Groups["web"], s.record.Newest().Layout.Groups["web"]; placement.Join(first) != "a, b" || placement.Join(last) != "b" {
+		t.Errorf("the group had %v, then %v", first, last)
+	}
+}
