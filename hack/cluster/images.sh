@@ -22,10 +22,10 @@ shell_image() {
   buildah commit --quiet --rm "$container" "$name" >/dev/null
 }
 
-save() { buildah push --quiet "localhost/$1:e2e" "docker-archive:$out/$1.tar:localhost/$1:e2e"; }
+save() { buildah push --quiet "localhost/$1" "docker-archive:$out/${1/:/-}.tar:localhost/$1"; }
 
 shell_image localhost/sandbox:e2e --entrypoint='["/bin/busybox", "sleep", "inf"]' --user=65535:65535
-save sandbox
+save sandbox:e2e
 
 # The builder is this machine's Go. Its folders keep their paths, which are part of the keys in the
 # build cache, so the libraries that the tests have compiled are not compiled again.
@@ -41,4 +41,8 @@ shell_image localhost/builder:e2e "${settings[@]}"
 buildah build --quiet --pull-never "${volumes[@]}" \
   --build-arg=BUILDER=localhost/builder:e2e --build-arg=TARGETARCH="$(go env GOHOSTARCH)" \
   --tag=localhost/causeway:e2e "$repo" >/dev/null
-save causeway
+save causeway:e2e
+
+CGO_ENABLED=0 go -C "$repo" build -buildvcs=false -o "$out/load/load" ./test/e2e/load
+buildah build --quiet --pull-never --file="$repo/test/e2e/load/Dockerfile" --tag=localhost/causeway:e2e-load "$out/load" >/dev/null
+save causeway:e2e-load

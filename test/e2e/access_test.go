@@ -13,6 +13,7 @@ import (
 	"strings"
 	"testing"
 
+	"github.com/klauspost/compress/zstd"
 	corev1 "k8s.io/api/core/v1"
 
 	"github.com/causeway-kv/causeway/placement"
@@ -109,15 +110,21 @@ func (s shop) readableWithoutSecrets(t *testing.T) map[string]string {
 	}
 	for _, configMap := range get[corev1.ConfigMapList](t, s.namespace, "configmaps").Items {
 		for key, data := range configMap.BinaryData {
-			places["ConfigMap "+configMap.Name+"/"+key] = inflate(t, data)
+			places["ConfigMap "+configMap.Name+"/"+key] = inflate(t, key, data)
 		}
 	}
 	return places
 }
 
-func inflate(t *testing.T, data []byte) string {
+func inflate(t *testing.T, name string, data []byte) string {
 	t.Helper()
-	reader, err := gzip.NewReader(bytes.NewReader(data))
+	var reader io.Reader
+	var err error
+	if strings.HasSuffix(name, ".zst") {
+		reader, err = zstd.NewReader(bytes.NewReader(data), zstd.WithDecoderConcurrency(1))
+	} else {
+		reader, err = gzip.NewReader(bytes.NewReader(data))
+	}
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -3,7 +3,6 @@
 package e2e
 
 import (
-	"cmp"
 	"encoding/json"
 	"fmt"
 	"testing"
@@ -17,7 +16,6 @@ type clientPod struct {
 	name string
 }
 
-// The image has no shell and no sleep, so the pod waits on a standard input that never ends.
 const clientManifest = `
 apiVersion: v1
 kind: Pod
@@ -25,6 +23,7 @@ metadata: {name: %q}
 spec:
   automountServiceAccountToken: false
   enableServiceLinks: false
+  restartPolicy: Never
   terminationGracePeriodSeconds: 1
   securityContext:
     runAsNonRoot: true
@@ -33,7 +32,7 @@ spec:
     - name: client
       image: %q
       imagePullPolicy: IfNotPresent
-      args: [plan, "-"]
+      args: %s
       stdin: true
       env: [{name: CAUSEWAY_SECRET, value: /secret}]
       volumeMounts: [{name: secret, mountPath: /secret}]
@@ -49,7 +48,8 @@ spec:
 func (s shop) startClient(t *testing.T, group placement.Group) clientPod {
 	t.Helper()
 	name := "client-" + string(group)
-	s.apply(t, fmt.Sprintf(clientManifest, name, *image, clientName(group)))
+	// The image has no shell and no sleep, so the pod waits on a standard input that never ends.
+	s.apply(t, fmt.Sprintf(clientManifest, name, *image, `[plan, "-"]`, clientName(group)))
 	s.awaitPods(t, "pod/"+name)
 	return clientPod{s.namespace, name}
 }
@@ -60,23 +60,15 @@ type outcome struct {
 	Value, Session, Code, Message string
 }
 
-// attempt runs the causeway command in the pod. Each call is a new connection to the Service, so only
+// call runs the causeway command in the pod. Each call is a new connection to the Service, so only
 // the token ties it to the last.
-func (c clientPod) attempt(session string, args ...string) (outcome, error) {
+func (c clientPod) call(t *testing.T, session string, args ...string) outcome {
+	t.Helper()
 	command := append([]string{"exec", c.name, "--", "/causeway"}, args...)
 	stdout, err := c.try("", append(command, "--output=json", "--session="+session)...)
 	var got outcome
-	if jsonErr := json.Unmarshal([]byte(stdout), &got); jsonErr != nil {
-		return got, fmt.Errorf("causeway %v printed %q: %w", args, stdout, cmp.Or(err, jsonErr))
-	}
-	return got, nil
-}
-
-func (c clientPod) call(t *testing.T, session string, args ...string) outcome {
-	t.Helper()
-	got, err := c.attempt(session, args...)
-	if err != nil {
-		t.Fatal(err)
+	if json.Unmarshal([]byte(stdout), &got) != nil {
+		t.Fatalf("causeway %v printed %q: %v", args, stdout, err)
 	}
 	return got
 }

@@ -4,8 +4,10 @@ package e2e
 
 import (
 	"bufio"
+	"context"
 	"crypto/tls"
 	"crypto/x509"
+	"fmt"
 	"io"
 	"net"
 	"net/http"
@@ -22,7 +24,7 @@ import (
 // caller uses one replica's HTTP API through `kubectl port-forward`.
 type caller struct {
 	client         *http.Client
-	address        string
+	host           string
 	user, password string
 }
 
@@ -46,30 +48,49 @@ func (s shop) caller(t *testing.T, replica placement.Replica, group placement.Gr
 		t.Fatalf("the Secret of group %s has no authority", group)
 	}
 
-	var stderr strings.Builder
-	forward := exec.CommandContext(t.Context(), "kubectl", s.flags("port-forward", "--address=127.0.0.1", podOf(replica), ":"+port)...)
-	forward.Stderr = &stderr
-	stdout, err := forward.StdoutPipe()
-	if err != nil {
-		t.Fatal(err)
+	transport := &http.Transport{
+		TLSClientConfig: &tls.Config{RootCAs: roots},
+		// kubectl may exit when the pod closes a connection, as after a 401 or 421, so each has its own.
+		DialContext: func(ctx context.Context, network, _ string) (net.Conn, error) {
+			local, err := s.forward(t, podOf(replica), port)
+			if err != nil {
+				return nil, err
+			}
+			return new(net.Dialer).DialContext(ctx, network, local)
+		},
 	}
-	if err := forward.Start(); err != nil {
-		t.Fatal(err)
+	return caller{&http.Client{Transport: transport, Timeout: patience}, host, string(secret["username"]), string(secret["password"])}
+}
+
+// forward returns a loopback address that leads to the pod's port until the test ends.
+func (ns namespace) forward(t *testing.T, pod, port string) (string, error) {
+	var stderr strings.Builder
+	cmd := exec.CommandContext(t.Context(), "kubectl", ns.flags("port-forward", "--address=127.0.0.1", pod, ":"+port)...)
+	cmd.Stderr = &stderr
+	stdout, err := cmd.StdoutPipe()
+	if err != nil {
+		return "", err
+	}
+	if err := cmd.Start(); err != nil {
+		return "", err
 	}
 	line, _ := bufio.NewReader(stdout).ReadString('\n')
 	match := forwarding.FindStringSubmatch(line)
 	if match == nil {
-		t.Fatalf("kubectl port-forward printed %q: %v: %s", line, forward.Wait(), &stderr)
+		return "", fmt.Errorf("kubectl port-forward printed %q: %w: %s", line, cmd.Wait(), &stderr)
 	}
-	t.Cleanup(func() { _ = forward.Wait() }) // The end of the test's context kills it.
-
-	transport := &http.Transport{TLSClientConfig: &tls.Config{RootCAs: roots, ServerName: host}}
-	return caller{&http.Client{Transport: transport, Timeout: patience}, match[1], string(secret["username"]), string(secret["password"])}
+	t.Cleanup(func() { _ = cmd.Wait() }) // The end of the test's context kills it.
+	return match[1], nil
 }
 
 func (c caller) do(t *testing.T, method, key, value, session string) response {
 	t.Helper()
-	request, err := http.NewRequestWithContext(t.Context(), method, "https://"+c.address+"/v1/kv/"+key, strings.NewReader(value))
+	return c.request(t, method, "/v1/kv/"+key, value, session)
+}
+
+func (c caller) request(t *testing.T, method, path, value, session string) response {
+	t.Helper()
+	request, err := http.NewRequestWithContext(t.Context(), method, "https://"+c.host+path, strings.NewReader(value))
 	if err != nil {
 		t.Fatal(err)
 	}

@@ -3,102 +3,65 @@
 package e2e
 
 import (
-	"context"
+	"encoding/json"
 	"fmt"
-	"maps"
 	"net/http"
+	"slices"
 	"strings"
-	"sync"
 	"testing"
 	"time"
 
 	"github.com/causeway-kv/causeway/placement"
 )
 
-// load is one session that writes new keys and reads each back, and never tries a call again.
-type load struct {
-	stop func()
+// load is a pod that has only the Secret of group web, and runs the command in ./load.
+type load struct{ namespace }
 
-	mu           sync.Mutex
-	acknowledged map[string]string
-	slowest      time.Duration
-	err          error
-}
+const loadPod = "load"
 
-// startLoad writes to the registers in turn, until it is stopped or a call fails.
-func (c clientPod) startLoad(t *testing.T, registers ...placement.Register) *load {
+func (s shop) startLoad(t *testing.T) load {
 	t.Helper()
-	ctx, cancel := context.WithCancel(t.Context())
-	var running sync.WaitGroup
-	l := &load{acknowledged: map[string]string{}, stop: func() { cancel(); running.Wait() }}
-	t.Cleanup(l.stop)
-	running.Go(func() {
-		var session string
-		var err error
-		for n := 0; err == nil && ctx.Err() == nil; n++ {
-			began := time.Now()
-			key, value := fmt.Sprintf("%s/load-%d", registers[n%len(registers)], n), fmt.Sprint("value ", n)
-			session, err = c.writeAndRead(key, value, session)
-
-			l.mu.Lock()
-			if err != nil {
-				l.err = fmt.Errorf("at %s: %w", began.UTC().Format(time.StampMilli), err)
-			} else {
-				l.acknowledged[key], l.slowest = value, max(l.slowest, time.Since(began))
-			}
-			l.mu.Unlock()
-		}
-	})
+	s.apply(t, fmt.Sprintf(clientManifest, loadPod, *image+"-load", "[orders, carts, catalog]", clientName(web)))
+	s.kubectl(t, "wait", "--for=jsonpath={.status.containerStatuses[0].containerID}", timeoutFlag, "pod/"+loadPod)
+	l := load{s.namespace}
 	l.awaitMore(t)
 	return l
 }
 
-// writeAndRead gives each call more than the default time, which a busy machine alone can use up.
-func (c clientPod) writeAndRead(key, value, session string) (string, error) {
-	const timeout = "--timeout=30s"
-	put, err := c.attempt(session, "put", key, value, timeout)
-	if err != nil {
-		return "", err
-	}
-	if put.Code != "" {
-		return "", fmt.Errorf("put %s: %s: %s", key, put.Code, put.Message)
-	}
-	got, err := c.attempt(put.Session, "get", key, timeout)
-	if err == nil && (!got.Found || got.Value != value) {
-		err = fmt.Errorf("get %s: %+v, want the session's own write %q", key, got, value)
-	}
-	return got.Session, err
-}
-
 // written returns what has been acknowledged so far, and ends the test if a call has failed.
-func (l *load) written(t *testing.T) map[string]string {
+func (l load) written(t *testing.T) (values map[string]string, slowest time.Duration) {
 	t.Helper()
-	l.mu.Lock()
-	defer l.mu.Unlock()
-	if l.err != nil {
-		t.Fatalf("the client failed after %d writes, %v", len(l.acknowledged), l.err)
+	values = map[string]string{}
+	for line := range strings.Lines(l.kubectl(t, "logs", loadPod)) {
+		key, rest, _ := strings.Cut(strings.TrimSpace(line), " ")
+		took, err := time.ParseDuration(rest)
+		if err != nil {
+			t.Fatalf("after %d writes the client says: %s", len(values), line)
+		}
+		values[key], slowest = key, max(slowest, took)
 	}
-	return maps.Clone(l.acknowledged)
+	return values, slowest
 }
 
-// awaitMore returns once the client has been round its registers under things as they now are.
-func (l *load) awaitMore(t *testing.T) {
+// awaitMore returns once every session has used every register under things as they now are.
+func (l load) awaitMore(t *testing.T) {
 	t.Helper()
-	want := len(l.written(t)) + 4
+	const enough = 50
+	before, _ := l.written(t)
 	eventually(t, func() error {
-		if have := len(l.written(t)); have < want {
-			return fmt.Errorf("the client stands still at %d writes", have)
+		if now, _ := l.written(t); len(now) < len(before)+enough {
+			return fmt.Errorf("the client has gone from %d writes to only %d", len(before), len(now))
 		}
 		return nil
 	})
 }
 
-func (l *load) finish(t *testing.T) map[string]string {
+func (l load) finish(t *testing.T) map[string]string {
 	t.Helper()
-	l.stop()
-	written := l.written(t)
-	t.Logf("%d writes, none failed; the slowest took %v with its read and kubectl", len(written), l.slowest.Round(time.Millisecond))
-	return written
+	values, slowest := l.written(t)
+	l.kubectl(t, "delete", "pod", loadPod, "--wait=false")
+	t.Logf("%d writes, none failed; the slowest took %v with its read", len(values), slowest.Round(time.Millisecond))
+	return values
 }
 
 // checkHolders looks for each key on every holder of its register. It asks as group default, for
@@ -106,22 +69,58 @@ func (l *load) finish(t *testing.T) map[string]string {
 func (s shop) checkHolders(t *testing.T, values map[string]string) {
 	t.Helper()
 	holders := s.status(t).Placement
-	callers := map[placement.Replica]caller{}
-	for key, value := range values {
-		register, _, _ := strings.Cut(key, "/")
-		if len(holders[placement.Register(register)]) == 0 {
-			t.Fatalf("no replica holds %s in %v", key, holders)
+	held := map[placement.Replica][]item{}
+	for name, value := range values {
+		register, key, _ := strings.Cut(name, "/")
+		want := item{address{placement.Register(register), key}, value}
+		if len(holders[want.Register]) == 0 {
+			t.Fatalf("no replica holds %s in %v", name, holders)
 		}
-		for _, replica := range holders[placement.Register(register)] {
-			if _, known := callers[replica]; !known {
-				callers[replica] = s.caller(t, replica, placement.DefaultGroup)
-			}
+		for _, replica := range holders[want.Register] {
+			held[replica] = append(held[replica], want)
+		}
+	}
+	for replica, items := range held {
+		reader := s.caller(t, replica, placement.DefaultGroup)
+		for batch := range slices.Chunk(items, 1000) {
 			eventually(t, func() error {
-				if got := callers[replica].do(t, http.MethodGet, key, "", ""); got.status != http.StatusOK || got.body != value {
-					return fmt.Errorf("%s answers %d %.80q for %s, want %.80q", replica, got.status, got.body, key, value)
+				got := reader.readMany(t, batch)
+				for i, want := range batch {
+					if got[i] != want {
+						return fmt.Errorf("%s has %.100v, want %.100v", replica, got[i], want)
+					}
 				}
 				return nil
 			})
 		}
 	}
+}
+
+type address struct {
+	Register placement.Register `json:"register"`
+	Key      string             `json:"key"`
+}
+
+type item struct {
+	address
+	Value string `json:"value"`
+}
+
+// readMany returns what the replica has under the items' keys.
+func (c caller) readMany(t *testing.T, items []item) []item {
+	t.Helper()
+	var keys []address
+	for _, item := range items {
+		keys = append(keys, item.address)
+	}
+	body, err := json.Marshal(map[string][]address{"keys": keys})
+	if err != nil {
+		t.Fatal(err)
+	}
+	answer := c.request(t, http.MethodPost, "/v1/read", string(body), "")
+	got := decode[struct{ Items []item }](t, answer.body).Items
+	if len(got) != len(items) {
+		t.Fatalf("reading %d keys: %d %.300s", len(items), answer.status, answer.body)
+	}
+	return got
 }

@@ -16,7 +16,7 @@ import (
 
 var (
 	kubeconfig = flag.String("kubeconfig", "", "the cluster to test on; it must not have Causeway installed")
-	image      = flag.String("image", "", "Causeway's image, by the name that the cluster's nodes find it under")
+	image      = flag.String("image", "", "Causeway's image, by the name that the cluster's nodes find it under; with -load appended, the image of ./load")
 )
 
 const (

@@ -27,7 +27,7 @@ const sa placement.Replica = "sa"
 // reshaping is a store that goes through one edit after another while a client uses it.
 type reshaping struct {
 	shop
-	load *load
+	load load
 	// seeded is what was written beside the load.
 	seeded map[string]string
 	// pods and claims are those that the store should have.
@@ -39,7 +39,7 @@ func TestStoreIsReshapedUnderLoad(t *testing.T) {
 	s := openShop(t)
 	s.checkColumns(t, servingRow)
 	r := &reshaping{shop: s, seeded: map[string]string{}, pods: s.podIDs(t), claims: s.claimIDs(t)}
-	r.load = s.startClient(t, web).startLoad(t, "orders", "carts", "catalog")
+	r.load = s.startLoad(t)
 
 	// Group web always has all the replicas but one, so it reaches carts wherever the planner puts them.
 	for _, step := range []struct {
@@ -134,8 +134,12 @@ func (r *reshaping) changeGroup(t *testing.T) {
 	r.edit(t, "replicas: [eu, us, sa] # a session", "replicas: [us, ap, sa] # a session")
 	r.settle(t, "orders", ap, sa)
 	r.awaitEndpoints(t, web, ap, sa, us)
-	r.caller(t, ap, web).expect(t, "orders/bulk-0", r.seeded["orders/bulk-0"], "")
-	if got := r.caller(t, eu, web).do(t, http.MethodPut, "catalog/late", "", ""); got.status/100 != 4 {
+	member := r.caller(t, ap, web)
+	member.expect(t, "orders/bulk-0", r.seeded["orders/bulk-0"], "")
+	// The certificate of eu is about to lose the group's name, so this goes by the default one.
+	former := r.caller(t, eu, placement.DefaultGroup)
+	former.user, former.password = member.user, member.password
+	if got := former.do(t, http.MethodPut, "catalog/late", "", ""); got.status/100 != 4 {
 		t.Errorf("eu has left the group, and answers its write with %d %s", got.status, got.body)
 	}
 }
@@ -171,7 +175,7 @@ func (r *reshaping) reuseName(t *testing.T) {
 	r.adopt(t, us)
 	r.awaitEndpoints(t, web, ap, sa, us)
 	newcomer := r.caller(t, us, placement.DefaultGroup)
-	for key, want := range map[string]int{"drafts/1": http.StatusNotFound, "catalog/load-2": http.StatusMisdirectedRequest} {
+	for key, want := range map[string]int{"drafts/1": http.StatusNotFound, "catalog/load-8": http.StatusMisdirectedRequest} {
 		if got := newcomer.do(t, http.MethodGet, key, "", ""); got.status != want {
 			t.Errorf("the second us answers %d %q for %s, which the first had; want %d", got.status, got.body, key, want)
 		}

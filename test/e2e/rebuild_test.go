@@ -23,7 +23,7 @@ func TestReplicaIsRebuiltAfterItsClaimIsDeleted(t *testing.T) {
 	if got := writer.do(t, http.MethodDelete, "orders/cancelled", "", session); got.status != http.StatusNoContent {
 		t.Fatalf("DELETE: %d %s", got.status, got.body)
 	}
-	load := s.startClient(t, web).startLoad(t, "orders", "carts", "catalog")
+	load := s.startLoad(t)
 	before, pods, claims := s.status(t), s.podIDs(t), s.claimIDs(t)
 
 	s.kubectl(t, "delete", claimOf(eu), "--wait=false")
