@@ -16,7 +16,7 @@ import (
 // RebalanceSpec says how fast registers move, and whether their sizes move them.
 type RebalanceSpec struct {
 	// copyRate bounds, in bytes a second, the copies that each replica sends and those that it takes
-	// in. The default is 16Mi.
+	// in. The default is 8Mi.
 	// +optional
 	// +kubebuilder:validation:XValidation:rule=`type(self) == int ? self >= 1024 && self <= 1099511627776 : size(self) <= 32 && self.matches('^[0-9]+([.][0-9]+)?([KMGTPE]i|[numkMGTPE]|[eE][0-9]{1,2})?$') && quantity(self).compareTo(quantity('1Ki')) >= 0 && quantity(self).compareTo(quantity('1Ti')) <= 0`,message="give bytes a second between 1Ki and 1Ti with their unit, such as 50Mi"
 	CopyRate *resource.Quantity `json:"copyRate,omitempty"`

@@ -76,7 +76,7 @@ type Settings struct {
 }
 
 // DefaultCopyRate leaves an ordinary disk most of its time for callers.
-const DefaultCopyRate = 16 << 20
+const DefaultCopyRate = 8 << 20
 
 // SizePolicy asks for registers to be moved by their sizes.
 type SizePolicy struct {

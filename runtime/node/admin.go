@@ -21,6 +21,7 @@ func (n *Node) peerFrontEnd() frontEnd {
 	server := grpc.NewServer(
 		grpc.Creds(n.security.transport(identity.PeerListenerTLS(n.security.keys))),
 		grpc.MaxRecvMsgSize(kv.MaxMessageSize),
+		grpc.InitialWindowSize(peerWindow), grpc.InitialConnWindowSize(peerWindow),
 		grpc.ConnectionTimeout(handshakeLimit),
 		grpc.KeepaliveParams(keepalive.ServerParameters{Time: 15 * time.Second, Timeout: 15 * time.Second}),
 		grpc.KeepaliveEnforcementPolicy(keepalive.EnforcementPolicy{MinTime: 5 * time.Second}),

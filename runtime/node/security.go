@@ -100,11 +100,16 @@ func (s *security) transport(config *tls.Config) credentials.TransportCredential
 	return credentials.NewTLS(config)
 }
 
+// peerWindow is the HTTP/2 window between replicas. Left to find one itself, gRPC answers every small
+// message with a ping.
+const peerWindow = 8 << 20
+
 // Dial implements peer.Transport.
 func (s *security) Dial(peer placement.Replica, address string) (*grpc.ClientConn, error) {
 	return grpc.NewClient("passthrough:///"+address,
 		grpc.WithTransportCredentials(s.peerTransport(peer)),
 		grpc.WithNoProxy(),
+		grpc.WithInitialWindowSize(peerWindow), grpc.WithInitialConnWindowSize(peerWindow),
 		grpc.WithKeepaliveParams(keepalive.ClientParameters{Time: 10 * time.Second, Timeout: 20 * time.Second}),
 		grpc.WithDefaultCallOptions(grpc.MaxCallRecvMsgSize(kv.MaxMessageSize)),
 		grpc.WithConnectParams(grpc.ConnectParams{

@@ -18,6 +18,11 @@ const (
 	// share. One key may go beyond it.
 	chunkLimit   = 64 << 10
 	copiesAtOnce = 2
+
+	// A learner checkpoints its copy in small pieces. Callers' writes wait for the disk behind each
+	// checkpoint, and with a copy filling the write buffer a whole one would come too often.
+	flushesASecond = 64
+	flushLeast     = 128 << 10
 )
 
 // pace waits until the limiter allows the keys and values of a chunk.
@@ -68,7 +73,7 @@ func (l *Links) take(ctx context.Context, j *job, client peerpb.PeerServiceClien
 	if err != nil {
 		return marker, err
 	}
-	for {
+	for flushed := state.Copy(j.learner).Bytes; ; {
 		response, err := stream.Recv()
 		if err != nil {
 			return marker, err
@@ -94,6 +99,12 @@ func (l *Links) take(ctx context.Context, j *job, client peerpb.PeerServiceClien
 		}
 		if err := l.replica.Copied(ctx, j.learner, keys, kv.Successor(keys[len(keys)-1].Key.Name)); err != nil {
 			return marker, err
+		}
+		if copied := l.replica.Point().Causal.Copy(j.learner).Bytes; copied-flushed >= max(flushLeast, uint64(l.taking.Limit())/flushesASecond) {
+			if err := l.replica.Checkpoint(ctx); err != nil {
+				return marker, err
+			}
+			flushed = copied
 		}
 	}
 }

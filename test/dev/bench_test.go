@@ -23,7 +23,7 @@ var (
 	moveSize  = flag.String("move-size", "1Gi", "BenchmarkMove: the bytes in the register that moves")
 	valueSize = flag.Int("value-size", 4096, "BenchmarkMove: the bytes in each of its keys with its value")
 	copyRate  = flag.String("copy-rate", "", "BenchmarkMove: spec.rebalance.copyRate (default: the store's)")
-	writeRate = flag.Int("write-rate", 400, "BenchmarkMove: writes a second, of 128 bytes each")
+	writeRate = flag.Int("write-rate", 200, "BenchmarkMove: writes a second, of 128 bytes each")
 	quietTime = flag.Duration("quiet-time", 30*time.Second, "BenchmarkMove: how long to measure before the move")
 )
 

@@ -167,7 +167,7 @@ spec:
                     - type: string
                     description: |-
                       copyRate bounds, in bytes a second, the copies that each replica sends and those that it takes
-                      in. The default is 16Mi.
+                      in. The default is 8Mi.
                     pattern: ^(\+|-)?(([0-9]+(\.[0-9]*)?)|(\.[0-9]+))(([KMGTPE]i)|[numkMGTPE]|([eE](\+|-)?(([0-9]+(\.[0-9]*)?)|(\.[0-9]+))))?$
                     x-kubernetes-int-or-string: true
                     x-kubernetes-validations:
