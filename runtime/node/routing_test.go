@@ -179,7 +179,7 @@ func TestForwarderThatIsAheadWaitsForTheHolder(t *testing.T) {
 		"the holder joins the group":    {"r=a @web=f", "r=a @web=af"},
 		"the forwarder joins the group": {"r=a @web=a @other=f", "r=a @web=af"},
 		"the group is new":              {"r=a @other=f", "r=a @web=af"},
-		"the group moves":               {"r=a @web=f", "r=a @web=a @other=f"},
+		"the group moves":               {"r=a @web=fg", "r=a @web=ag @other=f"},
 	} {
 		t.Run(name, func(t *testing.T) {
 			s := startSkewed(t, c.before)
