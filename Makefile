@@ -5,6 +5,8 @@ SHELL := bash
 
 IMAGE ?= causeway:dev
 CONTAINER_TOOL ?= docker
+BENCH ?= .
+BENCH_PACKAGES ?= ./test/bench/...
 
 # The image is built without cgo. Vet, lint and the tests do the same, so that they all share one
 # compilation of the Kubernetes libraries, which takes minutes.
@@ -19,7 +21,7 @@ E2E_TEST = $(GO_TEST) -tags=e2e -count=1 -parallel=4 -v ./test/e2e $(E2E_FLAGS) 
 # $(call with,TOOL...) starts a command that has those pinned tools on its PATH.
 with = tools=$$(hack/tools/build.sh $(1)); PATH="$$tools:$$PATH"
 
-.PHONY: build image generate check-generated lint vet test test-race test-plain e2e
+.PHONY: build image generate check-generated lint vet test test-race test-plain e2e bench
 
 build:
 	go build -o bin/causeway ./cmd/causeway
@@ -64,3 +66,11 @@ ifeq ($(E2E_KUBECONFIG)$(E2E_IMAGE),)
 else
 	$(call with,kubectl) $(E2E_TEST) -kubeconfig='$(abspath $(E2E_KUBECONFIG))' -image='$(E2E_IMAGE)'
 endif
+
+# One package at a time, so that none takes processors from another. BENCH and BENCH_PACKAGES narrow
+# the run, and BENCH_FLAGS goes to `go test`.
+bench:
+	@for program in redis-server redis-benchmark; do \
+		command -v $$program >/dev/null || { echo "$$program is missing; on Debian: apt-get install redis-server redis-tools" >&2; exit 1; }; \
+	done
+	$(call with,etcd-optimized) go test -vet=off -p 1 -run '^$$' -bench '$(value BENCH)' -benchtime 1x -timeout 2h $(BENCH_PACKAGES) $(BENCH_FLAGS)

@@ -18,6 +18,8 @@ mkdir -p "$bin"
 
 for tool in "$@"; do
   ldflags='-s -w'
+  # Few of these are timed, and without inlining and DWARF they compile in far less time.
+  gcflags='all=-l -dwarf=false'
   case $tool in
     kube*)
       module=kubernetes package=k8s.io/kubernetes/cmd/$tool
@@ -27,6 +29,7 @@ for tool in "$@"; do
       ldflags+=" -X $stamp.gitVersion=$version -X $stamp.gitMajor=$major -X $stamp.gitMinor=$minor"
       ;;
     etcd | coredns) module=$tool package=. ;;
+    etcd-optimized) module=etcd package=. gcflags= ;; # The peer in `make bench`, compiled as its releases are.
     golangci-lint) module=lint package=github.com/golangci/golangci-lint/v2/cmd/golangci-lint ;;
     controller-gen) module=codegen package=sigs.k8s.io/controller-tools/cmd/controller-gen ;;
     buf) module=codegen package=github.com/bufbuild/buf/cmd/buf ;;
@@ -39,8 +42,7 @@ for tool in "$@"; do
   if [ ! -x "$built" ]; then
     echo "building $tool (once; it is kept in $cache)" >&2
     mkdir -p "$(dirname "$built")"
-    # Nobody debugs or times these, and without inlining and DWARF they compile in far less time.
-    CGO_ENABLED=0 go -C "$here/$module" build -buildvcs=false -gcflags='all=-l -dwarf=false' \
+    CGO_ENABLED=0 go -C "$here/$module" build -buildvcs=false -gcflags="$gcflags" \
       -ldflags "$ldflags" -o "$built.$$" "$package" >&2
     mv "$built.$$" "$built"
   fi
