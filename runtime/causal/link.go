@@ -12,10 +12,9 @@ type Message struct {
 	Content
 	// ClockStep is the update's clock less that of the update before it on the link.
 	ClockStep uint64
-	// Changes is a packed stamp of the counters that both ends track and that grew since the
-	// message before. It numbers them by their place among the receiver's counters and gives how
-	// much they grew, which keeps both numbers small.
-	Changes []uint64
+	// Changes says which of the counters that both ends track grew since the message before, and by
+	// how much, in the code of appendChanges. Nobody may change it.
+	Changes []byte
 }
 
 // Outbound turns a replica's log into the messages of one connection to a neighbour. Each open epoch
@@ -26,6 +25,11 @@ type Outbound struct {
 	at       Position
 	theirs   []placement.CounterID
 	sent     []uint64
+
+	// changes and encoded are used again for each message.
+	changes []change
+	encoded []byte
+	bytes   slab[byte]
 }
 
 // Resume starts a connection to a peer that tracks the given counters, in order, and has applied
@@ -71,16 +75,29 @@ func (o *Outbound) Next(u Update) (message Message, send bool, err error) {
 		return Message{}, false, o.diverged()
 	}
 
-	changes := make(Stamp, 0, len(u.Stamp))
-	for _, count := range u.Stamp {
-		if i, tracked := slices.BinarySearch(o.theirs, count.Counter); tracked && count.N > o.sent[i] {
-			changes = append(changes, Count{placement.CounterID(i), count.N - o.sent[i]})
-			o.sent[i] = count.N
-		}
-	}
-	message = Message{Content: u.Content, ClockStep: uint64(next.Clock - o.at.Clock), Changes: changes.Pack()}
+	message = Message{Content: u.Content, ClockStep: uint64(next.Clock - o.at.Clock), Changes: o.tell(u.Stamp)}
 	o.at = next
 	return message, true, nil
+}
+
+// tell encodes what is new to the peer in a stamp, which has at least the link's own counter.
+func (o *Outbound) tell(stamp Stamp) []byte {
+	changes, s := o.changes[:0], 0
+	for _, count := range stamp {
+		// Both lists are in order, and in a busy store the next counter is seldom far.
+		for near := min(s+8, len(o.theirs)); s < near && o.theirs[s] < count.Counter; {
+			s++
+		}
+		if s < len(o.theirs) && o.theirs[s] < count.Counter {
+			further, _ := slices.BinarySearch(o.theirs[s:], count.Counter)
+			s += further
+		}
+		if s < len(o.theirs) && o.theirs[s] == count.Counter && count.N > o.sent[s] {
+			changes, o.sent[s] = append(changes, change{slot(s), count.N - o.sent[s]}), count.N
+		}
+	}
+	o.changes, o.encoded = changes, appendChanges(o.encoded[:0], changes, len(o.theirs))
+	return append(o.bytes.take(len(o.encoded))[:0], o.encoded...)
 }
 
 // Inbound turns the messages of one connection back into updates.
@@ -89,6 +106,10 @@ type Inbound struct {
 	peer     placement.Replica
 	clock    Clock
 	received []uint64
+
+	// changes is used again for each message.
+	changes []change
+	counts  slab[Count]
 }
 
 // Accept starts a connection from a peer, which is to resume from s.Applied(peer).
@@ -96,19 +117,21 @@ func (s Timestamp) Accept(peer placement.Replica) *Inbound {
 	return &Inbound{topology: s.topology, peer: peer, clock: s.Applied(peer).Clock, received: make([]uint64, len(s.positions))}
 }
 
-// Next must be given each message of the connection once, in order.
+// Next must be given each message of the connection once, in order. After an error the connection
+// must end.
 func (in *Inbound) Next(message Message) (Update, error) {
-	stamp, err := Unpack(message.Changes)
+	changes, err := readChanges(in.changes[:0], message.Changes, len(in.received))
 	if err != nil {
 		return Update{}, err
 	}
-	for i, change := range stamp {
-		s := uint64(change.Counter)
-		if s >= uint64(len(in.received)) {
-			return Update{}, errMalformedStamp
+	in.changes = changes
+	stamp := in.counts.take(len(changes))
+	for i, c := range changes {
+		counter, n := in.topology.counters[c.slot], in.received[c.slot]+c.growth
+		if n < c.growth {
+			return Update{}, fmt.Errorf("%w: counter %d overflows", errMalformedChanges, counter)
 		}
-		in.received[s] += change.N
-		stamp[i] = Count{in.topology.counters[s], in.received[s]}
+		in.received[c.slot], stamp[i] = n, Count{counter, n}
 	}
 	clock := in.clock + Clock(message.ClockStep)
 	if clock <= in.clock {

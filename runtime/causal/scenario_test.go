@@ -140,8 +140,8 @@ func (s *scenario) send(edge placement.Edge) string {
 	for _, u := range from.log {
 		message, send, err := s.links[edge].out.Next(u)
 		if send {
-			fmt.Fprintf(&out, "%s carries %d counters\n", u.Key.Name, len(message.Changes)/2)
 			if u, err = s.links[edge].in.Next(message); err == nil {
+				fmt.Fprintf(&out, "%s carries %d counters\n", u.Key.Name, len(u.Stamp))
 				err = to.core.Receive(u)
 			}
 		}

@@ -575,10 +575,18 @@ type Update struct {
 	Delete   bool                   `protobuf:"varint,4,opt,name=delete,proto3" json:"delete,omitempty"`
 	// The clock, less that of the update before it on the link.
 	ClockStep uint64 `protobuf:"varint,5,opt,name=clock_step,json=clockStep,proto3" json:"clock_step,omitempty"`
-	// Two numbers for each counter that grew since the update before it on this stream: how many of
-	// Welcome.counters to skip, and by how much the counter grew.
-	Changes []uint64 `protobuf:"varint,6,rep,packed,name=changes,proto3" json:"changes,omitempty"`
-	Marker  bool     `protobuf:"varint,7,opt,name=marker,proto3" json:"marker,omitempty"`
+	// The n counters, of the N in Welcome.counters, that grew since the update before it on this stream.
+	// The link's own is always among them. These are bits, from the lowest of each byte:
+	//
+	//	unary(w), then the low w bits of n, where w = floor(log2(n))
+	//	unary(g), where the sender chooses g from 0 to 63
+	//	n times: rice(how many counters to skip, s), then rice(the growth - 1, g)
+	//	zeros to the end of the byte
+	//
+	// unary(x) is x zeros and a one. rice(x, k) is unary(x >> k), then the low k bits of x, the lowest
+	// first. s = floor(log2(max(1, (N - n + n/2) / n))), in whole numbers.
+	Changes []byte `protobuf:"bytes,6,opt,name=changes,proto3" json:"changes,omitempty"`
+	Marker  bool   `protobuf:"varint,7,opt,name=marker,proto3" json:"marker,omitempty"`
 	// The version of a write that is put back, or of a key that is copied.
 	OriginalClock  uint64 `protobuf:"fixed64,8,opt,name=original_clock,json=originalClock,proto3" json:"original_clock,omitempty"`
 	OriginalWriter string `protobuf:"bytes,9,opt,name=original_writer,json=originalWriter,proto3" json:"original_writer,omitempty"`
@@ -651,7 +659,7 @@ func (x *Update) GetClockStep() uint64 {
 	return 0
 }
 
-func (x *Update) GetChanges() []uint64 {
+func (x *Update) GetChanges() []byte {
 	if x != nil {
 		return x.Changes
 	}
@@ -1030,7 +1038,7 @@ const file_causeway_peer_v1_peer_proto_rawDesc = "" +
 	"\x06delete\x18\x04 \x01(\bR\x06delete\x12\x1d\n" +
 	"\n" +
 	"clock_step\x18\x05 \x01(\x04R\tclockStep\x12\x18\n" +
-	"\achanges\x18\x06 \x03(\x04R\achanges\x12\x16\n" +
+	"\achanges\x18\x06 \x01(\fR\achanges\x12\x16\n" +
 	"\x06marker\x18\a \x01(\bR\x06marker\x12%\n" +
 	"\x0eoriginal_clock\x18\b \x01(\x06R\roriginalClock\x12'\n" +
 	"\x0foriginal_writer\x18\t \x01(\tR\x0eoriginalWriter\"7\n" +
