@@ -119,8 +119,8 @@ func BenchmarkOverwrites(b *testing.B) {
 	defer results.print()
 	s.grow(*hotKeys)
 	var written int64
-	for quarter := range time.Duration(4) {
-		elapsed := (*overwriteTime * (quarter + 1) / 4).String()
+	for quarter := range 4 {
+		elapsed := (*overwriteTime * time.Duration(quarter+1) / 4).String()
 		c := results.column(b, elapsed, elapsed+"-")
 		written += s.run(bench.Writes, callers, s.replicas, *overwriteTime/4).Done()
 		c.add("writes so far", "writes", float64(written))
