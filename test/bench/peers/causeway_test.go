@@ -29,8 +29,9 @@ const (
 	// register is the one that redis-benchmark's keys name.
 	register placement.Register = "key"
 	// group has every replica, so its sessions carry all that they need to move.
-	group      placement.Group = "bench"
-	serverName                 = "localhost"
+	group placement.Group = "bench"
+
+	serverName = "localhost"
 
 	// checkpointEvery is how long a replica may keep writes in its buffer: see replica.Tuning.
 	checkpointEvery = 5 * time.Second

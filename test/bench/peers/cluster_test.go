@@ -4,9 +4,9 @@ package peers_test
 
 import (
 	"bytes"
+	"cmp"
 	"context"
 	"crypto/rand"
-	"errors"
 	"fmt"
 	"io"
 	mathrand "math/rand/v2"
@@ -155,7 +155,7 @@ func awaitValue(ctx context.Context, m member, key string, want []byte) error {
 	for {
 		value, err := m.get(ctx, key)
 		if err != nil || bytes.Equal(value, want) {
-			return errors.Join(err, ctx.Err())
+			return cmp.Or(err, ctx.Err())
 		}
 		if err := sleep(ctx, 2*time.Millisecond); err != nil {
 			return err

@@ -12,6 +12,7 @@ import (
 	"time"
 
 	clientv3 "go.etcd.io/etcd/client/v3"
+	"go.uber.org/zap"
 
 	"github.com/causeway-kv/causeway/internal/bench"
 )
@@ -82,7 +83,7 @@ func startEtcd(ctx context.Context, c *cluster) (*etcd, error) {
 }
 
 func (e *etcd) dial(endpoints ...string) (etcdClient, error) {
-	client, err := clientv3.New(clientv3.Config{Endpoints: endpoints})
+	client, err := clientv3.New(clientv3.Config{Endpoints: endpoints, Logger: zap.NewNop()})
 	if err == nil {
 		e.clients = append(e.clients, client)
 	}

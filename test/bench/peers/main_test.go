@@ -23,7 +23,7 @@ const (
 
 var (
 	rounds   = flag.Int("rounds", 3, "how many times each side is timed")
-	duration = flag.Duration("duration", 4*time.Second, "the length of one side's round; warm-ups and lesser measures take a part of it")
+	duration = flag.Duration("duration", 3500*time.Millisecond, "the length of one side's round; warm-ups and lesser measures take a part of it")
 	keyCount = flag.Int("keys", 100_000, "how many keys each store is filled with")
 	extras   = flag.Bool("extras", true, "in writes and reads, also time callers on all replicas, and TLS")
 	chart    = flag.String("chart", "", "the SVG `file` to draw the comparisons in; a relative path starts at this package's folder")
