@@ -36,11 +36,11 @@ var (
 
 // createLog lets BoltStore make its own buckets first, since it cannot be opened read-only without them.
 func createLog(path string, id identity) error {
-	log, err := openLog(path, false)
+	store, err := openStore(path, false)
 	if err != nil {
 		return err
 	}
-	if err := log.store.Close(); err != nil {
+	if err := store.Close(); err != nil {
 		return err
 	}
 	return stamp(path, logMetaBucket, id)

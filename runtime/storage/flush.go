@@ -1,6 +1,7 @@
 package storage
 
 import (
+	"encoding/binary"
 	"errors"
 	"fmt"
 	"maps"
@@ -14,8 +15,18 @@ import (
 	"github.com/causeway-kv/causeway/runtime/storage/storagepb"
 )
 
-// purgeStep bounds the keys that one transaction deletes, because checkpoints wait while it runs.
-const purgeStep = 8192
+// bbolt keeps every page that a transaction changes in memory, and scattered keys each change a page
+// of their own. So a checkpoint is made in steps, which also keeps each sync short enough for the
+// log's to pass. Every step rewrites the list of free pages, and is larger when that is long.
+const (
+	leastStep = 1 << 20
+	mostStep  = 8 << 20
+	pageSize  = 4 << 10
+	// leafKeys is how many keys bbolt leaves in one leaf however large their values are.
+	leafKeys = 4
+	// appendFill is how full pages are made by keys that follow all others, as those of a copy do.
+	appendFill = 0.9
+)
 
 // Freeze sets the active buffer aside for Flush, and returns the point that it has reached. The
 // buffer frozen before it must have been flushed.
@@ -26,41 +37,69 @@ func (s *State) Freeze() *Point {
 	return s.point
 }
 
-// Flush writes the frozen buffer and its point to the file in one transaction.
-func (s *State) Flush(frozen *Point) error {
-	record, err := encodeCheckpoint(Checkpoint{Index: frozen.Index, Causal: frozen.Causal.Save()})
-	if err != nil {
-		return err
+// Flush writes the frozen buffer to the file, and its point with the last of the keys. Until then the
+// file is ahead of its checkpoint in some keys. No reader can tell: the frozen buffer hides them, and
+// after a crash the replayed log does.
+func (s *State) Flush(frozen *Point) (err error) {
+	for f, more := s.beginFlush(frozen), true; more && err == nil; {
+		more, err = f.step(min(max(leastStep, 4*s.db.Stats().FreelistInuse), mostStep))
 	}
+	return err
+}
+
+// flush is a checkpoint under way. It goes on at key from of the first of registers.
+type flush struct {
+	*State
+	goal      *Point
+	registers []placement.Register
+	from      string
+	// room is how many bytes of pages the step may yet change.
+	room int
+}
+
+func (s *State) beginFlush(frozen *Point) *flush {
+	return &flush{State: s, goal: frozen, registers: slices.Sorted(maps.Keys(s.frozen))}
+}
+
+// step is one transaction.
+func (f *flush) step(room int) (more bool, _ error) {
+	f.room = room
 	changed := map[placement.Register]rebalance.Size{}
-	err = s.update(func(tx *bbolt.Tx) (err error) {
-		for _, register := range slices.Sorted(maps.Keys(s.frozen)) {
-			if changed[register], err = s.frozen.put(tx, register, s.Sizes()[register]); err != nil {
+	err := f.update(func(tx *bbolt.Tx) (err error) {
+		for len(f.registers) > 0 && f.room > 0 {
+			register := f.registers[0]
+			if changed[register], err = f.put(tx, register); err != nil {
 				return err
 			}
 		}
-		return tx.Bucket(stateMetaBucket).Put(checkpointKey, record)
+		meta := tx.Bucket(stateMetaBucket)
+		if more = len(f.registers) > 0; more {
+			return meta.Put(reachKey, seal(reachKey, append(make([]byte, checksumSize), f.goal.Index.place()...)))
+		}
+		record, err := encodeCheckpoint(Checkpoint{Index: f.goal.Index, Causal: f.goal.Causal.Save()})
+		if err != nil {
+			return err
+		}
+		return meta.Put(checkpointKey, record)
 	})
 	if err != nil {
-		return fmt.Errorf("checkpoint to %s: %w", stateFile, err)
+		return false, fmt.Errorf("checkpoint to %s: %w", stateFile, err)
 	}
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	for register, size := range s.sizes {
-		if _, newer := changed[register]; !newer {
-			changed[register] = size
-		}
+	f.mu.Lock()
+	defer f.mu.Unlock()
+	maps.Copy(f.sizes, changed)
+	if !more {
+		f.frozen = nil
 	}
-	s.frozen, s.sizes = nil, changed
-	return nil
+	return more, nil
 }
 
 func (s *State) update(change func(*bbolt.Tx) error) error {
 	return guard(stateFile, func() error { return s.db.Update(change) })
 }
 
-// put writes one register's keys, and returns its new size.
-func (b buffer) put(tx *bbolt.Tx, register placement.Register, size rebalance.Size) (rebalance.Size, error) {
+// put writes as many of a register's keys as the step has room for, and returns its new size.
+func (f *flush) put(tx *bbolt.Tx, register placement.Register) (size rebalance.Size, _ error) {
 	registers, registersErr := tx.CreateBucketIfNotExists(registersBucket)
 	sizes, sizesErr := tx.CreateBucketIfNotExists(sizesBucket)
 	if err := errors.Join(registersErr, sizesErr); err != nil {
@@ -70,13 +109,30 @@ func (b buffer) put(tx *bbolt.Tx, register placement.Register, size rebalance.Si
 	if err != nil {
 		return size, err
 	}
-	for name, item := range b[register].Scan {
-		stored, record := []byte(keyPrefix+name), encodeItem(causal.Key{Register: register, Name: name}, item)
+	f.mu.RLock()
+	size = f.sizes[register]
+	f.mu.RUnlock()
+	leafSize := int(min(max(pageSize, leafKeys*size.Bytes/max(size.Keys, 1)), mostStep))
+
+	keys := f.frozen[register].Iter()
+	more := keys.Seek(f.from)
+	if last, _ := bucket.Cursor().Last(); more && string(last) < keyPrefix+keys.Key() {
+		bucket.FillPercent = appendFill
+	}
+	for ; more && f.room > 0; more = keys.Next() {
+		name, opened := keys.Key(), nodes(tx)
+		stored, record := []byte(keyPrefix+name), encodeItem(causal.Key{Register: register, Name: name}, keys.Value())
 		before, after := sizeOf(name, bucket.Get(stored)), sizeOf(name, record)
 		size.Keys, size.Bytes = size.Keys+after.Keys-before.Keys, size.Bytes+after.Bytes-before.Bytes
 		if err := bucket.Put(stored, record); err != nil {
 			return size, err
 		}
+		f.room -= len(stored) + len(record) + leafSize*(nodes(tx)-opened)
+	}
+	if more {
+		f.from = keys.Key()
+	} else {
+		f.registers, f.from = f.registers[1:], ""
 	}
 	record, err := sealMessage([]byte(register), &storagepb.Size{Keys: size.Keys, Bytes: size.Bytes})
 	if err != nil {
@@ -85,11 +141,30 @@ func (b buffer) put(tx *bbolt.Tx, register placement.Register, size rebalance.Si
 	return size, sizes.Put([]byte(register), record)
 }
 
-// Sizes gives the size of each register in the file. The caller must not change the map.
+// nodes counts the pages that a transaction has opened for change.
+func nodes(tx *bbolt.Tx) int {
+	stats := tx.Stats()
+	return int(stats.GetNodeCount())
+}
+
+// readReach gives the last entry that a step short of a checkpoint was taken towards, or zero.
+func readReach(tx *bbolt.Tx) (Index, error) {
+	record := tx.Bucket(stateMetaBucket).Get(reachKey)
+	if record == nil {
+		return 0, nil
+	}
+	body, err := unseal(reachKey, record)
+	if err != nil || len(body) != 8 {
+		return 0, errChecksum
+	}
+	return Index(binary.BigEndian.Uint64(body)), nil
+}
+
+// Sizes gives the size of each register in the file.
 func (s *State) Sizes() map[placement.Register]rebalance.Size {
 	s.mu.RLock()
 	defer s.mu.RUnlock()
-	return s.sizes
+	return maps.Clone(s.sizes)
 }
 
 func readSizes(tx *bbolt.Tx) (map[placement.Register]rebalance.Size, error) {
@@ -103,38 +178,4 @@ func readSizes(tx *bbolt.Tx) (map[placement.Register]rebalance.Size, error) {
 		sizes[placement.Register(register)] = rebalance.Size{Keys: m.GetKeys(), Bytes: m.GetBytes()}
 		return err
 	})
-}
-
-// Purge deletes some of a register's keys, and reports whether more are left. Nothing may write to
-// the register any more, and a checkpoint must cover the last thing that did. It stays in Sizes until
-// it is all gone, so that a restart finds what is left.
-func (s *State) Purge(register placement.Register) (more bool, err error) {
-	err = s.update(func(tx *bbolt.Tx) error {
-		if bucket := registerBucket(tx, register); bucket != nil {
-			var keys [][]byte
-			cursor := bucket.Cursor()
-			for key, _ := cursor.First(); key != nil && len(keys) < purgeStep; key, _ = cursor.Next() {
-				keys = append(keys, key)
-			}
-			if more = len(keys) == purgeStep; !more {
-				return errors.Join(tx.Bucket(registersBucket).DeleteBucket([]byte(register)), tx.Bucket(sizesBucket).Delete([]byte(register)))
-			}
-			for _, key := range keys {
-				if err := bucket.Delete(key); err != nil {
-					return err
-				}
-			}
-		}
-		return nil
-	})
-	if err != nil {
-		return false, fmt.Errorf("delete register %q from %s: %w", register, stateFile, err)
-	}
-	if !more {
-		s.mu.Lock()
-		defer s.mu.Unlock()
-		s.sizes = maps.Clone(s.sizes)
-		delete(s.sizes, register)
-	}
-	return more, nil
 }

@@ -62,7 +62,7 @@ func (v *Volume) Open(tenure placement.Tenure) (_ *Folder, err error) {
 			err = fmt.Errorf("%s: %w", f.dir, err)
 		}
 	}()
-	logPath, statePath := filepath.Join(f.dir, logFile), filepath.Join(f.dir, stateFile)
+	logPath, statePath := headPath(f.dir), filepath.Join(f.dir, stateFile)
 	logID, logErr := inspect(logPath, logMetaBucket)
 	stateID, stateErr := inspect(statePath, stateMetaBucket)
 	// A newer format may have other files, so that must not be taken for damage.
@@ -85,27 +85,38 @@ func (v *Volume) Open(tenure placement.Tenure) (_ *Folder, err error) {
 	if err := checkPages(logPath); err != nil {
 		return nil, err
 	}
-	first, last, err := peekLog(logPath)
+	first, last, err := peekLog(f.dir, logID)
 	if err != nil {
 		return nil, err
 	}
 	if f.State, err = openState(statePath, false); err != nil {
 		return nil, err
 	}
-	if at := f.State.Recovered().Index; at > last || at+1 < first {
-		return nil, fmt.Errorf("%w: %s ends at entry %d, and %s has entries %d to %d", ErrDamaged, stateFile, at, logFile, first, last)
+	for _, at := range []Index{f.State.Recovered().Index, f.State.reach} {
+		if at > last || at+1 < first {
+			return nil, fmt.Errorf("%w: %s ends at entry %d, and %s has entries %d to %d", ErrDamaged, stateFile, at, logFile, first, last)
+		}
 	}
-	if f.Log, err = openLog(logPath, false); err != nil {
+	if f.Log, err = openLog(f.dir, logID, false); err != nil {
 		return nil, err
 	}
 	return f, nil
+}
+
+// peekLog checks that a log is all there and gives its bounds, without writing to it.
+func peekLog(dir string, id identity) (first, last Index, err error) {
+	l, err := openLog(dir, id, true)
+	if err != nil {
+		return 0, 0, err
+	}
+	return l.first, l.last, errors.Join(l.checkArchive(), l.close())
 }
 
 // Close releases the files. What is not checkpointed is replayed by the next owner.
 func (f *Folder) Close() error {
 	var errs []error
 	if f.Log != nil {
-		errs = append(errs, f.Log.store.Close())
+		errs = append(errs, f.Log.close())
 	}
 	if f.State != nil {
 		errs = append(errs, f.State.db.Close())

@@ -71,6 +71,15 @@ func TestOpenRefusesWithTheReasonAndChangesNothing(t *testing.T) {
 			check(t, d.Close())
 			check(t, os.WriteFile(in(dir, logFile), older, 0o600))
 		},
+		"damaged: state.db ends at entry 4, and log.db has entries 2 to 3": func(t *testing.T, dir string) {
+			d := openDisk(t, filepath.Dir(dir))
+			d.put("z", "later")
+			older, err := os.ReadFile(in(dir, logFile))
+			check(t, err)
+			d.put("a", "in a checkpoint that is cut short")
+			_, err = d.State.beginFlush(d.State.Freeze()).step(1)
+			check(t, errors.Join(err, d.Close(), os.WriteFile(in(dir, logFile), older, 0o600)))
+		},
 	} {
 		t.Run(want, func(t *testing.T) {
 			dir := usedFolder(t)

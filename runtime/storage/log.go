@@ -3,6 +3,7 @@ package storage
 import (
 	"errors"
 	"fmt"
+	"path/filepath"
 	"sync"
 
 	"github.com/hashicorp/raft"
@@ -48,7 +49,15 @@ func (e *Entry) Size() int {
 // Log is the write-ahead log: BoltStore with checksums and no Raft. One goroutine may append while
 // one drops and any number read.
 type Log struct {
-	store *raftboltdb.BoltStore
+	dir string
+	id  identity
+
+	// files is held to use head, and exclusively to replace it or change the archive's list.
+	files   sync.RWMutex
+	head    *raftboltdb.BoltStore
+	archive *archive
+	// The head is archived once its file passes headLimit. unmeasured counts the bytes since that was checked.
+	headLimit, unmeasured int64
 
 	mu          sync.Mutex
 	first, last Index
@@ -56,39 +65,53 @@ type Log struct {
 	recentSize  int
 }
 
-// peekLog gives the bounds of a log without the commit that BoltStore makes on opening it for use.
-func peekLog(path string) (first, last Index, err error) {
-	l, err := openLog(path, true)
-	if err != nil {
-		return 0, 0, err
-	}
-	return l.first, l.last, l.store.Close()
-}
-
-func openLog(path string, readOnly bool) (*Log, error) {
-	l := &Log{}
-	err := guard(logFile, func() (err error) {
-		// Dropping a backlog frees many pages, and bbolt would write their list on every commit.
-		// Without that it finds them again on opening, by reading the file.
-		l.store, err = raftboltdb.New(raftboltdb.Options{Path: path, BoltOptions: &bbolt.Options{
+func openStore(path string, readOnly bool) (store *raftboltdb.BoltStore, err error) {
+	name := filepath.Base(path)
+	err = guard(name, func() (err error) {
+		// Dropping entries frees many pages, and bbolt would write their list on every commit. Without
+		// that it finds them again on opening the file for writing, by reading it.
+		store, err = raftboltdb.New(raftboltdb.Options{Path: path, BoltOptions: &bbolt.Options{
 			ReadOnly: readOnly, Timeout: lockWait, FreelistType: bbolt.FreelistMapType, NoFreelistSync: true, InitialMmapSize: mapReserve,
 		}})
 		if err != nil {
-			return fmt.Errorf("%s: %w", logFile, err)
+			return fmt.Errorf("%s: %w", name, err)
 		}
-		first, firstErr := l.store.FirstIndex()
-		last, lastErr := l.store.LastIndex()
+		return nil
+	})
+	return store, err
+}
+
+// openLog changes nothing if readOnly is set, whereas BoltStore commits on opening a file for use.
+func openLog(dir string, id identity, readOnly bool) (_ *Log, err error) {
+	if !readOnly {
+		if err := settleRotation(dir); err != nil {
+			return nil, err
+		}
+	}
+	l := &Log{dir: dir, id: id, headLimit: headLimit}
+	if l.head, err = openStore(headPath(dir), readOnly); err != nil {
+		return nil, err
+	}
+	err = guard(logFile, func() error {
+		first, firstErr := l.head.FirstIndex()
+		last, lastErr := l.head.LastIndex()
 		l.first, l.last = max(Index(first), 1), Index(last)
 		return errors.Join(firstErr, lastErr)
 	})
+	if err == nil {
+		l.archive, err = findArchive(dir, id)
+	}
 	if err != nil {
-		if l.store != nil {
-			_ = l.store.Close()
-		}
+		_ = l.head.Close()
 		return nil, err
+	}
+	if len(l.archive.segments) > 0 {
+		l.first = l.archive.segments[0].first
 	}
 	return l, nil
 }
+
+func (l *Log) close() error { return errors.Join(l.archive.close(), l.head.Close()) }
 
 // Bounds gives the oldest and newest entries. A new log has first 1 and last 0.
 func (l *Log) Bounds() (first, last Index) {
@@ -107,7 +130,10 @@ func (l *Log) Append(e *Entry) error {
 	if err != nil {
 		return err
 	}
-	err = guard(logFile, func() error { return l.store.StoreLog(&raft.Log{Index: uint64(e.Index), Data: record}) })
+	if err := l.rotateIfFull(len(record)); err != nil {
+		return fmt.Errorf("begin a new %s: %w", logFile, err)
+	}
+	err = guard(logFile, func() error { return l.head.StoreLog(&raft.Log{Index: uint64(e.Index), Data: record}) })
 	if err != nil {
 		return fmt.Errorf("append to %s: %w", logFile, err)
 	}
@@ -127,17 +153,29 @@ func (l *Log) Get(index Index) (*Entry, error) {
 	if e, err := l.getRecent(index); e != nil || err != nil {
 		return e, err
 	}
+	l.files.RLock()
+	defer l.files.RUnlock()
+	var e *Entry
+	var err error
+	if s := l.archive.find(index); s != nil {
+		e, err = l.archive.get(s, index)
+	} else {
+		e, err = getStored(l.head, logFile, index)
+	}
+	if first, _ := l.Bounds(); err != nil && index < first {
+		return nil, ErrTruncated
+	}
+	return e, err
+}
+
+func getStored(store *raftboltdb.BoltStore, file string, index Index) (*Entry, error) {
 	var stored raft.Log
-	err := guard(logFile, func() error { return l.store.GetLog(uint64(index), &stored) })
-	if err != nil {
-		if first, _ := l.Bounds(); index < first {
-			return nil, ErrTruncated
-		}
-		return nil, fmt.Errorf("%s: entry %d: %w: %w", logFile, index, ErrDamaged, err)
+	if err := guard(file, func() error { return store.GetLog(uint64(index), &stored) }); err != nil {
+		return nil, fmt.Errorf("%s: entry %d: %w: %w", file, index, ErrDamaged, err)
 	}
 	e, err := decodeEntry(index, stored.Data)
 	if err != nil {
-		return nil, fmt.Errorf("%s: entry %d: %w", logFile, index, err)
+		return nil, fmt.Errorf("%s: entry %d: %w", file, index, err)
 	}
 	return e, nil
 }
@@ -174,9 +212,16 @@ func (l *Log) After(clock causal.Clock) (Index, error) {
 	return low, nil
 }
 
-// Drop deletes some of the oldest entries up to through, and reports whether more are left to
-// delete. It always keeps the newest entry, since an empty BoltStore forgets its indexes.
+// Drop deletes some of the oldest entries up to through, and reports whether more can be deleted.
+// Archived entries go a whole segment at a time. It always keeps the newest entry, since an empty
+// BoltStore forgets its indexes.
 func (l *Log) Drop(through Index) (more bool, err error) {
+	l.files.RLock()
+	if len(l.archive.segments) > 0 {
+		l.files.RUnlock()
+		return l.dropSegment(through)
+	}
+	defer l.files.RUnlock()
 	l.mu.Lock()
 	first := l.first
 	through = min(through, max(l.last, 1)-1)
@@ -186,7 +231,7 @@ func (l *Log) Drop(through Index) (more bool, err error) {
 	if last < first {
 		return false, nil
 	}
-	if err := guard(logFile, func() error { return l.store.DeleteRange(uint64(first), uint64(last)) }); err != nil {
+	if err := guard(logFile, func() error { return l.head.DeleteRange(uint64(first), uint64(last)) }); err != nil {
 		return false, fmt.Errorf("truncate %s: %w", logFile, err)
 	}
 	return last < through, nil

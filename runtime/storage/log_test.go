@@ -79,9 +79,9 @@ func TestMissingOrMisplacedEntryIsDamage(t *testing.T) {
 		d.put("k", "v")
 	}
 	var first raft.Log
-	check(t, d.Log.store.GetLog(1, &first))
-	check(t, d.Log.store.StoreLog(&raft.Log{Index: 2, Data: first.Data}))
-	check(t, d.Log.store.DeleteRange(3, 3))
+	check(t, d.Log.head.GetLog(1, &first))
+	check(t, d.Log.head.StoreLog(&raft.Log{Index: 2, Data: first.Data}))
+	check(t, d.Log.head.DeleteRange(3, 3))
 	d.Log.recent = nil
 	for _, index := range []Index{2, 3} {
 		if _, err := d.Log.Get(index); !errors.Is(err, ErrDamaged) {

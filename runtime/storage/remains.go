@@ -35,7 +35,7 @@ func (v *Volume) Formers(present placement.Tenure) (formers []Former, _ error) {
 // Config may be zero, and if both files are damaged so is Incarnation.
 func (former Former) Open() (_ *Folder, err error) {
 	f := &Folder{dir: former.Path}
-	logPath, statePath := filepath.Join(f.dir, logFile), filepath.Join(f.dir, stateFile)
+	logPath, statePath := headPath(f.dir), filepath.Join(f.dir, stateFile)
 	tolerate := func(problem error) bool {
 		if !errors.Is(problem, ErrDamaged) {
 			err = errors.Join(err, problem)
@@ -44,7 +44,7 @@ func (former Former) Open() (_ *Folder, err error) {
 	}
 	if id, problem := inspect(logPath, logMetaBucket); tolerate(problem) {
 		f.Identity = id.Identity
-		f.Log, problem = openLog(logPath, true)
+		f.Log, problem = openLog(f.dir, id, true)
 		tolerate(problem)
 	}
 	if id, problem := inspect(statePath, stateMetaBucket); tolerate(problem) && (f.Incarnation == 0 || f.Identity == id.Identity) {

@@ -19,6 +19,7 @@ var (
 	// sizesBucket has the size of each.
 	sizesBucket   = []byte("sizes")
 	checkpointKey = []byte("checkpoint")
+	reachKey      = []byte("reach")
 )
 
 // Point is the replica's state after some log entry.
@@ -63,14 +64,15 @@ func (b buffer) get(key causal.Key) (Item, bool) {
 type State struct {
 	db        *bbolt.DB
 	recovered Checkpoint
+	// reach is the last entry that the file had any key from when it was opened.
+	reach Index
 
 	// mu makes the buffers, point and the start of a read transaction one step. It is never held
 	// while the file is read or written.
 	mu             sync.RWMutex
 	active, frozen buffer
 	point          *Point
-	// sizes is replaced, never changed.
-	sizes map[placement.Register]rebalance.Size
+	sizes          map[placement.Register]rebalance.Size
 }
 
 func openState(path string, readOnly bool) (*State, error) {
@@ -84,15 +86,7 @@ func openState(path string, readOnly bool) (*State, error) {
 		if err != nil {
 			return err
 		}
-		return s.db.View(func(tx *bbolt.Tx) (err error) {
-			record := tx.Bucket(stateMetaBucket).Get(checkpointKey)
-			if record != nil || tx.Bucket(registersBucket) != nil {
-				if s.recovered, err = decodeCheckpoint(record); err == nil {
-					s.sizes, err = readSizes(tx)
-				}
-			}
-			return err
-		})
+		return s.db.View(s.load)
 	})
 	if err != nil {
 		if s.db != nil {
@@ -101,6 +95,21 @@ func openState(path string, readOnly bool) (*State, error) {
 		return nil, fmt.Errorf("%s: %w", stateFile, err)
 	}
 	return s, nil
+}
+
+func (s *State) load(tx *bbolt.Tx) (err error) {
+	if s.reach, err = readReach(tx); err != nil {
+		return err
+	}
+	// Only a first checkpoint that was cut short leaves keys without a record.
+	if record := tx.Bucket(stateMetaBucket).Get(checkpointKey); record != nil || s.reach == 0 && tx.Bucket(registersBucket) != nil {
+		if s.recovered, err = decodeCheckpoint(record); err != nil {
+			return err
+		}
+	}
+	s.reach = max(s.reach, s.recovered.Index)
+	s.sizes, err = readSizes(tx)
+	return err
 }
 
 // Recovered is the checkpoint that the file had when it was opened.

@@ -30,7 +30,7 @@ func TestStateIsALastWriterWinsMap(t *testing.T) {
 		check(t, err)
 		d, model := openDisk(t, dir), map[causal.Key]Item{}
 		defer func() { check(t, d.Close()) }()
-		var frozen *Point
+		var flushing *flush
 
 		t.Repeat(map[string]func(*rapid.T){
 			"commit": func(t *rapid.T) {
@@ -61,19 +61,21 @@ func TestStateIsALastWriterWinsMap(t *testing.T) {
 				}
 			},
 			"checkpoint step": func(t *rapid.T) {
-				if frozen == nil {
-					frozen = d.State.Freeze()
+				if flushing == nil {
+					flushing = d.State.beginFlush(d.State.Freeze())
 					return
 				}
-				check(t, d.State.Flush(frozen))
-				d.drop(frozen.Index)
-				frozen = nil
+				more, err := flushing.step(rapid.SampledFrom([]int{1, pageSize + 50, leastStep}).Draw(t, "room"))
+				if check(t, err); !more {
+					d.drop(flushing.goal.Index)
+					flushing = nil
+				}
 			},
 			"scan and purge": func(t *rapid.T) {
-				if frozen != nil {
-					check(t, d.State.Flush(frozen))
+				if flushing != nil {
+					check(t, d.State.Flush(flushing.goal))
 				}
-				frozen = nil
+				flushing = nil
 				d.checkpoint()
 				scanned, size := map[causal.Key]Item{}, rebalance.Size{}
 				for from := ""; ; {
@@ -100,7 +102,7 @@ func TestStateIsALastWriterWinsMap(t *testing.T) {
 			},
 			"restart": func(t *rapid.T) {
 				check(t, d.Close())
-				d, frozen = openDisk(t, dir), nil
+				d, flushing = openDisk(t, dir), nil
 			},
 			"": func(t *rapid.T) {
 				span := Span{Register: "r", Prefix: rapid.SampledFrom([]string{"", "", "a", "\xff"}).Draw(t, "prefix"), From: names.Draw(t, "from")}

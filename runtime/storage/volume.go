@@ -91,7 +91,7 @@ func (v *Volume) Contents() (tenures []placement.Tenure, foreign []string, err e
 	for _, entry := range entries {
 		if tenure := v.tenureOf(entry.Name()); tenure != 0 {
 			tenures = append(tenures, tenure)
-		} else if _, err := os.Stat(filepath.Join(v.dir, entry.Name(), logFile)); err == nil {
+		} else if _, err := os.Stat(headPath(filepath.Join(v.dir, entry.Name()))); err == nil {
 			foreign = append(foreign, filepath.Join(v.dir, entry.Name()))
 		}
 	}

@@ -1,0 +1,167 @@
+package storage
+
+import (
+	"errors"
+	"fmt"
+	"io/fs"
+	"os"
+	"path/filepath"
+
+	"github.com/hashicorp/raft"
+	raftboltdb "github.com/hashicorp/raft-boltdb/v2"
+)
+
+// While every holder keeps up, the log is one file whose pages are reused, which makes for the cheapest
+// sync. A backlog would make that file large for good and slow to open, so a head that passes headLimit
+// is archived and a new one begun.
+const (
+	headLimit = 192 << 20
+	// The head's size is checked this many times on its way to the limit.
+	headChecks = 128
+	// nextLogFile is the new head. It is whole by the time that the old one loses its name.
+	nextLogFile = "log.next"
+)
+
+// archivedKey has, in the head, the first entry that the archive must have, or zero.
+var archivedKey = []byte("archived")
+
+// headPath finds the head, even after a crash between the two renames of a rotation.
+func headPath(dir string) string {
+	head, next := filepath.Join(dir, logFile), filepath.Join(dir, nextLogFile)
+	if _, err := os.Stat(head); errors.Is(err, fs.ErrNotExist) {
+		if _, err := os.Stat(next); err == nil {
+			return next
+		}
+	}
+	return head
+}
+
+// settleRotation finishes a rotation if the old head has been renamed, and otherwise undoes it.
+func settleRotation(dir string) error {
+	next := filepath.Join(dir, nextLogFile)
+	if headPath(dir) == next {
+		return rename(next, filepath.Join(dir, logFile))
+	}
+	if err := os.Remove(next); err != nil {
+		if errors.Is(err, fs.ErrNotExist) {
+			return nil
+		}
+		return err
+	}
+	return syncDir(dir)
+}
+
+func (l *Log) rotateIfFull(adding int) error {
+	if l.unmeasured += int64(max(adding, pageSize)); l.unmeasured < l.headLimit/headChecks {
+		return nil
+	}
+	l.unmeasured = 0
+	info, err := os.Stat(filepath.Join(l.dir, logFile))
+	if err != nil || info.Size() <= l.headLimit {
+		return err
+	}
+	l.files.Lock()
+	defer l.files.Unlock()
+	first, last := l.Bounds()
+	old := &segment{first: first, last: last - 1}
+	if n := len(l.archive.segments); n > 0 {
+		old.first = l.archive.segments[n-1].last + 1
+	}
+	if old.first >= last {
+		return nil
+	}
+	if err := l.draftHead(first, last); err != nil {
+		return err
+	}
+	// The old head stays open until there is a new one, so that readers have one if this fails.
+	if err := rename(filepath.Join(l.dir, logFile), filepath.Join(l.dir, old.name())); err != nil {
+		return err
+	}
+	if err := settleRotation(l.dir); err != nil {
+		return err
+	}
+	head, err := openStore(filepath.Join(l.dir, logFile), false)
+	if err != nil {
+		return err
+	}
+	l.head, head = head, l.head
+	l.archive.segments = append(l.archive.segments, old)
+	return head.Close()
+}
+
+// draftHead makes the next head, with the last entry of this one, since an empty BoltStore has no index.
+func (l *Log) draftHead(first, last Index) error {
+	path := filepath.Join(l.dir, nextLogFile)
+	if err := createLog(path, l.id); err != nil {
+		return err
+	}
+	next, err := openStore(path, false)
+	if err != nil {
+		return err
+	}
+	err = guard(logFile, func() error {
+		var entry raft.Log
+		if err := l.head.GetLog(uint64(last), &entry); err != nil {
+			return fmt.Errorf("%w: entry %d: %w", ErrDamaged, last, err)
+		}
+		if err := next.StoreLog(&entry); err != nil {
+			return err
+		}
+		return next.SetUint64(archivedKey, uint64(first))
+	})
+	if err := errors.Join(err, next.Close()); err != nil {
+		return err
+	}
+	return syncDir(l.dir)
+}
+
+// checkArchive fails if a segment is missing, as when someone has deleted one to make room.
+func (l *Log) checkArchive() error {
+	return guard(logFile, func() error {
+		head, err := l.head.FirstIndex()
+		if err != nil {
+			return err
+		}
+		first, err := l.head.GetUint64(archivedKey)
+		if first == 0 && (err == nil || errors.Is(err, raftboltdb.ErrKeyNotFound)) {
+			first, err = head, nil
+		}
+		if err != nil {
+			return err
+		}
+		return l.archive.check(Index(first), Index(head))
+	})
+}
+
+// dropSegment deletes the oldest segment if it ends by through.
+func (l *Log) dropSegment(through Index) (dropped bool, _ error) {
+	oldest, err := l.disown(through)
+	if oldest == nil || err != nil {
+		return false, err
+	}
+	// If the file came back after a crash while later entries stayed deleted, the log would have a gap.
+	if err := os.Remove(filepath.Join(l.dir, oldest.name())); err != nil && !errors.Is(err, fs.ErrNotExist) {
+		return false, err
+	}
+	return true, syncDir(l.dir)
+}
+
+// disown takes the oldest segment out of the log if it ends by through.
+func (l *Log) disown(through Index) (*segment, error) {
+	l.files.Lock()
+	defer l.files.Unlock()
+	oldest, archived := l.archive.segments[0], Index(0)
+	if oldest.last > through {
+		return nil, nil
+	}
+	if len(l.archive.segments) > 1 {
+		archived = oldest.last + 1
+	}
+	if err := guard(logFile, func() error { return l.head.SetUint64(archivedKey, uint64(archived)) }); err != nil {
+		return nil, fmt.Errorf("truncate %s: %w", logFile, err)
+	}
+	l.mu.Lock()
+	l.first = oldest.last + 1
+	l.mu.Unlock()
+	return oldest, l.archive.shift()
+}
