@@ -91,8 +91,12 @@ func (b blueprint) container() corev1.Container {
 		ImagePullPolicy: corev1.PullIfNotPresent,
 		Args: []string{
 			"replica", "--config=" + configDir + "/" + names.ConfigKey, "--data=" + dataDir, "--secrets=" + secretsDir,
-			fmt.Sprintf("--drain=%ds", drainSeconds),
+			fmt.Sprintf("--drain=%ds", drainSeconds), "--memory-limit=$(MEMORY_LIMIT)",
 		},
+		// This is the node's memory if nothing, not even a LimitRange, has given the container a limit.
+		Env: []corev1.EnvVar{{Name: "MEMORY_LIMIT", ValueFrom: &corev1.EnvVarSource{
+			ResourceFieldRef: &corev1.ResourceFieldSelector{Resource: "limits.memory", Divisor: resource.MustParse("1")},
+		}}},
 		VolumeMounts: []corev1.VolumeMount{
 			{Name: "data", MountPath: volumeDir},
 			{Name: "config", MountPath: configDir, ReadOnly: true},

@@ -7,14 +7,17 @@ import (
 	"os"
 
 	"github.com/spf13/cobra"
+	"k8s.io/apimachinery/pkg/api/resource"
 
 	"github.com/causeway-kv/causeway/runtime/admin"
 	"github.com/causeway-kv/causeway/runtime/node"
+	"github.com/causeway-kv/causeway/runtime/replica"
 )
 
 func newReplicaCommand() *cobra.Command {
 	var configFile string
 	var options node.Options
+	heap, memoryLimit := resource.QuantityValue{Quantity: *resource.NewQuantity(replica.DefaultHeap, resource.BinarySI)}, resource.QuantityValue{}
 	cmd := &cobra.Command{
 		Use:   "replica --config FILE --data DIR --secrets DIR",
 		Short: "Run one replica (the operator's pods and `causeway dev` do this)",
@@ -23,6 +26,11 @@ func newReplicaCommand() *cobra.Command {
 			if configFile == "" || options.DataDir == "" || options.SecretsDir == "" {
 				return exitError{exitUsage, errors.New("--config, --data and --secrets are all required")}
 			}
+			var err error
+			if options.Tuning.Heap, err = node.FitHeap(heap.Value(), memoryLimit.Value()); err != nil {
+				return exitError{exitUsage, fmt.Errorf("--heap: %w", err)}
+			}
+			node.BoundHeap(options.Tuning.Heap)
 			data, err := os.ReadFile(configFile)
 			if err != nil {
 				return err
@@ -48,6 +56,9 @@ func newReplicaCommand() *cobra.Command {
 	flags.StringVar(&options.Listen.RESP, "resp", ":6379", "where to serve the Redis protocol")
 	flags.StringVar(&options.Listen.Peer, "peer", ":7070", "where to serve other replicas and the operator")
 	flags.StringVar(&options.Listen.Probes, "probes", ":8081", "where to serve /healthz and /readyz")
+	flags.StringVar(&options.Listen.Profiles, "profiles", os.Getenv("CAUSEWAY_PROFILES"), "a loopback address at which to serve /debug/pprof/ (default $CAUSEWAY_PROFILES, or none)")
+	flags.Var(&heap, "heap", "the bound on the heap, to which the buffers are sized")
+	flags.Var(&memoryLimit, "memory-limit", "the container's memory limit: the heap is held to half of it")
 	flags.DurationVar(&options.Drain, "drain", 0, "how long to go on serving after turning unready, when asked to stop")
 	return cmd
 }

@@ -17,6 +17,9 @@ import (
 	"github.com/causeway-kv/causeway/runtime/session"
 )
 
+// callerWindow is less than wire.Window, since any number of callers may each fill theirs.
+const callerWindow = 1 << 20
+
 // Service serves a store to the callers that its door lets in.
 type Service struct {
 	kvpb.UnimplementedKVServiceServer
@@ -49,7 +52,10 @@ func (s *Service) Register(registrar grpc.ServiceRegistrar) {
 // NewServer makes a server for applications: the service, with reflection and with health that
 // follows ready. Those two need no credentials.
 func (s *Service) NewServer(ready func() error, options ...grpc.ServerOption) *grpc.Server {
-	server := grpc.NewServer(append(options, grpc.MaxRecvMsgSize(kv.MaxMessageSize), grpc.StreamInterceptor(s.interruptReflection))...)
+	server := grpc.NewServer(append(options,
+		grpc.MaxRecvMsgSize(kv.MaxMessageSize), grpc.StreamInterceptor(s.interruptReflection),
+		grpc.InitialWindowSize(callerWindow), grpc.InitialConnWindowSize(callerWindow),
+	)...)
 	s.Register(server)
 	registerHealth(s.serving, server, ready)
 	reflection.Register(server)

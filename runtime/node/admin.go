@@ -12,6 +12,7 @@ import (
 	"github.com/causeway-kv/causeway/internal/identity"
 	"github.com/causeway-kv/causeway/placement/rebalance"
 	"github.com/causeway-kv/causeway/runtime/admin"
+	"github.com/causeway-kv/causeway/runtime/grpcapi/wire"
 	"github.com/causeway-kv/causeway/runtime/kv"
 	"github.com/causeway-kv/causeway/runtime/peer/peerpb"
 )
@@ -21,7 +22,7 @@ func (n *Node) peerFrontEnd() frontEnd {
 	server := grpc.NewServer(
 		grpc.Creds(n.security.transport(identity.PeerListenerTLS(n.security.keys))),
 		grpc.MaxRecvMsgSize(kv.MaxMessageSize),
-		grpc.InitialWindowSize(peerWindow), grpc.InitialConnWindowSize(peerWindow),
+		grpc.InitialWindowSize(wire.Window), grpc.InitialConnWindowSize(wire.Window),
 		grpc.ConnectionTimeout(handshakeLimit),
 		grpc.KeepaliveParams(keepalive.ServerParameters{Time: 15 * time.Second, Timeout: 15 * time.Second}),
 		grpc.KeepaliveEnforcementPolicy(keepalive.EnforcementPolicy{MinTime: 5 * time.Second}),

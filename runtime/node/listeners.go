@@ -5,7 +5,11 @@ import (
 	"net"
 )
 
-type listeners struct{ http, grpc, resp, peer, probes net.Listener }
+type listeners struct {
+	http, grpc, resp, peer, probes net.Listener
+	// profiles may be nil.
+	profiles net.Listener
+}
 
 func listen(addresses Addresses, loopbackOnly bool) (*listeners, error) {
 	l := &listeners{}
@@ -26,6 +30,14 @@ func listen(addresses Addresses, loopbackOnly bool) (*listeners, error) {
 		}
 		*want.listener = listener
 	}
+	if addresses.Profiles != "" {
+		listener, err := listenOn(addresses.Profiles, true)
+		if err != nil {
+			l.close()
+			return nil, fmt.Errorf("profile listener: %w", err)
+		}
+		l.profiles = listener
+	}
 	return l, nil
 }
 
@@ -44,14 +56,18 @@ func listenOn(address string, loopbackOnly bool) (net.Listener, error) {
 }
 
 func (l *listeners) addresses() Addresses {
-	return Addresses{
+	addresses := Addresses{
 		HTTP: l.http.Addr().String(), GRPC: l.grpc.Addr().String(), RESP: l.resp.Addr().String(),
 		Peer: l.peer.Addr().String(), Probes: l.probes.Addr().String(),
 	}
+	if l.profiles != nil {
+		addresses.Profiles = l.profiles.Addr().String()
+	}
+	return addresses
 }
 
 func (l *listeners) close() {
-	for _, listener := range []net.Listener{l.http, l.grpc, l.resp, l.peer, l.probes} {
+	for _, listener := range []net.Listener{l.http, l.grpc, l.resp, l.peer, l.probes, l.profiles} {
 		if listener != nil {
 			_ = listener.Close()
 		}

@@ -9,6 +9,7 @@ import (
 	"fmt"
 	"log/slog"
 	"net"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -37,6 +38,8 @@ type Addresses struct {
 	Peer string
 	// Probes serves /healthz and /readyz without TLS.
 	Probes string
+	// Profiles, if set, serves /debug/pprof/ on loopback.
+	Profiles string
 }
 
 // Options describes a node.
@@ -154,8 +157,11 @@ func (n *Node) Run(ctx context.Context) error {
 	var running sync.WaitGroup
 	running.Go(func() { n.security.reload(background) })
 
-	clients, peers, probes := n.clientFrontEnds(), n.peerFrontEnd(), n.probesFrontEnd()
-	for _, f := range append([]frontEnd{peers, probes}, clients...) {
+	clients, peers, probes := n.clientFrontEnds(), n.peerFrontEnd(), []frontEnd{n.probesFrontEnd()}
+	if n.listeners.profiles != nil {
+		probes = append(probes, n.profilesFrontEnd())
+	}
+	for _, f := range slices.Concat([]frontEnd{peers}, probes, clients) {
 		running.Go(func() {
 			if err := f.serve(); err != nil && !errors.Is(err, net.ErrClosed) {
 				n.fail(fmt.Errorf("listener: %w", err))
@@ -183,7 +189,7 @@ func (n *Node) Run(ctx context.Context) error {
 	n.configuring.Unlock() //nolint:staticcheck // It waits for a config that is being followed.
 
 	n.stopServing(clients, peers)
-	stopAll(requestGrace, probes)
+	stopAll(requestGrace, probes...)
 	stopBackground()
 	running.Wait()
 	return cmp.Or(n.release(), cause)

@@ -20,6 +20,7 @@ import (
 	"github.com/causeway-kv/causeway/internal/identity"
 	"github.com/causeway-kv/causeway/placement"
 	"github.com/causeway-kv/causeway/runtime/access"
+	"github.com/causeway-kv/causeway/runtime/grpcapi/wire"
 	"github.com/causeway-kv/causeway/runtime/kv"
 )
 
@@ -100,16 +101,12 @@ func (s *security) transport(config *tls.Config) credentials.TransportCredential
 	return credentials.NewTLS(config)
 }
 
-// peerWindow is the HTTP/2 window between replicas. Left to find one itself, gRPC answers every small
-// message with a ping.
-const peerWindow = 8 << 20
-
 // Dial implements peer.Transport.
 func (s *security) Dial(peer placement.Replica, address string) (*grpc.ClientConn, error) {
 	return grpc.NewClient("passthrough:///"+address,
 		grpc.WithTransportCredentials(s.peerTransport(peer)),
 		grpc.WithNoProxy(),
-		grpc.WithInitialWindowSize(peerWindow), grpc.WithInitialConnWindowSize(peerWindow),
+		grpc.WithInitialWindowSize(wire.Window), grpc.WithInitialConnWindowSize(wire.Window),
 		grpc.WithKeepaliveParams(keepalive.ClientParameters{Time: 10 * time.Second, Timeout: 20 * time.Second}),
 		grpc.WithDefaultCallOptions(grpc.MaxCallRecvMsgSize(kv.MaxMessageSize)),
 		grpc.WithConnectParams(grpc.ConnectParams{

@@ -15,8 +15,13 @@ import (
 	"github.com/causeway-kv/causeway/runtime/storage"
 )
 
-// batchLimit bounds one message. One update may go beyond it.
-const batchLimit = 128 << 10
+const (
+	// batchLimit bounds one message. One update may go beyond it.
+	batchLimit = 256 << 10
+	// Each batch costs the peer a commit. So updates that come while it is still busy with the last batch
+	// are gathered until lingerTime after that one, unless a caller is waiting for copies.
+	lingerTime = 8 * time.Millisecond
+)
 
 // flight is a batch that has been sent and not acknowledged.
 type flight struct {
@@ -46,8 +51,10 @@ type pump struct {
 
 	window, inFlight uint64
 	flights          []flight
-	acknowledged     atomic.Uint64
-	progressed       chan struct{}
+	// flown is when the last of them was sent.
+	flown        time.Time
+	acknowledged atomic.Uint64
+	progressed   chan struct{}
 }
 
 func newPump(r *replica.Replica, link causal.Link, stream peerpb.PeerService_LinkClient, welcome *peerpb.Welcome) (*pump, error) {
@@ -97,6 +104,8 @@ func (p *pump) acknowledge(at causal.Position) {
 func (p *pump) run(ctx context.Context) error {
 	beat := time.NewTicker(heartbeat)
 	defer beat.Stop()
+	lingering := time.NewTimer(lingerTime)
+	defer lingering.Stop()
 	for due := true; ; {
 		point := p.replica.Point()
 		err := p.read(ctx, point)
@@ -115,10 +124,25 @@ func (p *pump) run(ctx context.Context) error {
 		due = false
 		select {
 		case <-point.Replaced():
+			p.linger(ctx, lingering)
 		case <-beat.C:
 			due = true
 		case <-ctx.Done():
 			return context.Cause(ctx)
+		}
+	}
+}
+
+func (p *pump) linger(ctx context.Context, timer *time.Timer) {
+	if p.acknowledged.Load() >= p.outbound.Position().Count {
+		return
+	}
+	if left := lingerTime - time.Since(p.flown); left > 0 {
+		timer.Reset(left)
+		select {
+		case <-timer.C:
+		case <-p.replica.Urged():
+		case <-ctx.Done():
 		}
 	}
 }
@@ -185,7 +209,7 @@ func (p *pump) send(ctx context.Context) error {
 	batch := &peerpb.Batch{Updates: p.batch, Seal: p.sealed, Stable: uint64(p.replica.StableFor(p.link))}
 	if len(p.batch) > 0 {
 		p.inFlight, p.flights = p.inFlight+p.batchSize, append(p.flights, flight{p.outbound.Position().Count, p.batchSize})
-		p.batch, p.batchSize = nil, 0
+		p.batch, p.batchSize, p.flown = nil, 0, time.Now()
 	}
 	if p.stream.Send(&peerpb.LinkRequest{Kind: &peerpb.LinkRequest_Batch{Batch: batch}}) != nil {
 		// The reader of the stream is about to learn why, and to end ctx with that.

@@ -12,9 +12,8 @@ import (
 	"github.com/causeway-kv/causeway/runtime/peer/peerpb"
 )
 
-// Pending updates wait in memory, so the windows of an epoch's links together stay near windowTotal.
+// Pending updates wait in memory, so the windows of an epoch's links share the replica's room for them.
 const (
-	windowTotal = 32 << 20
 	windowLeast = 128 << 10
 	windowMost  = 8 << 20
 )
@@ -87,7 +86,7 @@ func (l *Links) receive(ctx context.Context, end context.CancelCauseFunc, stream
 	acknowledged, topology := timestamp.Applied(link.Peer), timestamp.Topology()
 	welcome := &peerpb.Welcome{
 		Version: min(newestVersion, hello.GetNewestVersion()), Incarnation: uint64(l.replica.Identity().Incarnation), Applied: encodePosition(acknowledged),
-		Window: min(max(windowTotal/uint64(len(topology.Neighbours())), windowLeast), windowMost),
+		Window: uint64(min(max(l.replica.PendingRoom()/len(topology.Neighbours()), windowLeast), windowMost)),
 	}
 	for _, counter := range topology.Counters() {
 		welcome.Counters = append(welcome.Counters, uint32(counter))

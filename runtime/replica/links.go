@@ -18,6 +18,12 @@ func (r *Replica) Identity() storage.Identity { return r.folder.Identity }
 // Point is the newest state that is on disk. A link may send and acknowledge up to it.
 func (r *Replica) Point() *storage.Point { return r.folder.State.Point() }
 
+// PendingRoom is how many bytes of an epoch's updates may wait in memory for their causes.
+func (r *Replica) PendingRoom() int { return r.tuning.Heap / 8 }
+
+// Urged is closed while some caller waits for copies of a write.
+func (r *Replica) Urged() <-chan struct{} { return r.progress.urged() }
+
 // Log is the outbox of every link. A link only reads it.
 func (r *Replica) Log() *storage.Log { return r.folder.Log }
 

@@ -14,9 +14,36 @@ type progress struct {
 	heard *causal.Progress
 	// changed is made when someone is about to wait, and closed by the next acknowledgement.
 	changed chan struct{}
+	// waiters counts the callers that wait for copies, and urgent is closed while there are any.
+	waiters int
+	urgent  chan struct{}
 }
 
-func newProgress() *progress { return &progress{heard: causal.NewProgress()} }
+func newProgress() *progress {
+	return &progress{heard: causal.NewProgress(), urgent: make(chan struct{})}
+}
+
+// urge counts a waiter until it calls done.
+func (p *progress) urge() (done func()) {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	if p.waiters++; p.waiters == 1 {
+		close(p.urgent)
+	}
+	return func() {
+		p.mu.Lock()
+		defer p.mu.Unlock()
+		if p.waiters--; p.waiters == 0 {
+			p.urgent = make(chan struct{})
+		}
+	}
+}
+
+func (p *progress) urged() <-chan struct{} {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return p.urgent
+}
 
 func (p *progress) acknowledge(link causal.Link, at causal.Position) {
 	p.mu.Lock()

@@ -22,8 +22,14 @@ import (
 	"github.com/causeway-kv/causeway/runtime/storage"
 )
 
-// Tuning has the settings that tests change. A zero field takes its default.
+// DefaultHeap is the default of Tuning.Heap.
+const DefaultHeap = 256 << 20
+
+// Tuning has the settings that are not part of the store's config. A zero field takes its default.
 type Tuning struct {
+	// Heap is the bound that buffers are sized for. The two write buffers and the windows of an epoch's
+	// links each get an eighth of it.
+	Heap int
 	// A checkpoint starts when BufferSize bytes have been logged since the last one, or when
 	// CheckpointEvery has passed. The size bounds both the write buffer and a restart's replay.
 	BufferSize      int
@@ -37,7 +43,8 @@ type Tuning struct {
 }
 
 func (t Tuning) withDefaults() Tuning {
-	t.BufferSize = cmp.Or(t.BufferSize, 8<<20)
+	t.Heap = cmp.Or(t.Heap, DefaultHeap)
+	t.BufferSize = cmp.Or(t.BufferSize, t.Heap/8)
 	t.CheckpointEvery = cmp.Or(t.CheckpointEvery, 5*time.Second)
 	t.RetainSize = cmp.Or(t.RetainSize, 32<<20)
 	t.RetainFor = cmp.Or(t.RetainFor, 5*time.Minute)

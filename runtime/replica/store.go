@@ -138,6 +138,7 @@ func (r *Replica) Copies(ctx context.Context, call kv.Call, receipts []kv.Receip
 }
 
 func (r *Replica) awaitCopies(ctx context.Context, receipts []kv.Receipt, want int, p *patience) int {
+	defer r.progress.urge()()
 	for patient := true; ; {
 		have, changed := r.progress.copies(func() causal.State { return r.Point().Causal }, receipts)
 		if have >= want || !patient {

@@ -79,6 +79,7 @@ func (c *Conn) open(target Target) (kvpb.KVService_MultiplexClient, error) {
 			return socket, nil
 		}),
 		grpc.WithDisableRetry(),
+		grpc.WithInitialWindowSize(wire.Window), grpc.WithInitialConnWindowSize(wire.Window),
 		// A description grows with the layout, so only the replica can bound what it sends.
 		grpc.WithDefaultCallOptions(grpc.MaxCallRecvMsgSize(math.MaxInt32)),
 	)

@@ -13,6 +13,9 @@ const (
 	Heartbeat = time.Second
 	// MaxCallSize bounds one call, so that with its framing it still fits a message.
 	MaxCallSize = kv.MaxMessageSize - 64
+	// Window is the HTTP/2 window of the store's own connections. Left to find one itself, gRPC answers
+	// every small message with a ping.
+	Window = 8 << 20
 	// batchSize bounds a message that has more than one call or answer.
 	batchSize = 1 << 20
 )
