@@ -30,7 +30,7 @@ image:
 	$(CONTAINER_TOOL) build -t $(IMAGE) .
 
 generate:
-	$(call with,buf protoc-gen-go protoc-gen-go-grpc) buf generate
+	$(call with,buf protoc-gen-go protoc-gen-go-grpc protoc-gen-go-vtproto) buf generate
 	$(call with,controller-gen) controller-gen object crd paths=./api/... output:crd:artifacts:config=config/crd/bases
 	$(call with,controller-gen) controller-gen rbac:roleName=causeway-operator paths=./controllers/... output:rbac:artifacts:config=config/rbac
 

@@ -35,6 +35,7 @@ for tool in "$@"; do
     buf) module=codegen package=github.com/bufbuild/buf/cmd/buf ;;
     protoc-gen-go) module=codegen package=google.golang.org/protobuf/cmd/protoc-gen-go ;;
     protoc-gen-go-grpc) module=codegen package=google.golang.org/grpc/cmd/protoc-gen-go-grpc ;;
+    protoc-gen-go-vtproto) module=codegen package=github.com/planetscale/vtprotobuf/cmd/protoc-gen-go-vtproto ;;
     *) echo "unknown tool \"$tool\": see $0 for the list" >&2; exit 2 ;;
   esac
 

@@ -48,6 +48,8 @@ type Core struct {
 	record     Record
 	recordSize int
 	dirty      bool
+	// expected is how many updates the last record had, within reason.
+	expected int
 }
 
 // NewCore starts from a checkpoint, with the topologies of the open epochs in order. With the zero
@@ -190,7 +192,7 @@ func (c *Core) Ready(sizeLimit int) (batch Batch) {
 	}
 	if c.dirty {
 		c.record.Clock, c.record.Epoch, c.record.Draining = c.state.Clock, c.state.Epoch, c.state.Draining
-		batch.Record = new(c.record)
+		batch.Record, c.expected = new(c.record), min(len(c.record.Updates)*5/4, 512)
 	}
 	c.record, c.recordSize, c.dirty = Record{}, 0, false
 	batch.State = c.State()
@@ -208,5 +210,8 @@ func (c *Core) State() State {
 
 func (c *Core) emit(u Update) {
 	c.state.Clock = max(c.state.Clock, u.Version.Clock)
+	if c.record.Updates == nil {
+		c.record.Updates = make([]Update, 0, max(c.expected, 1))
+	}
 	c.record.Updates, c.recordSize, c.dirty = append(c.record.Updates, u), c.recordSize+u.Size(), true
 }

@@ -30,6 +30,7 @@ func (q *queue) pop() Update {
 // lane is the paper's algorithm, run for one epoch.
 type lane struct {
 	Timestamp
+	summer
 
 	// changed has the tick at which each counter last grew, and written the tick of the last update
 	// of each outgoing counter. Between them they decide what a stamp may leave out.
@@ -165,7 +166,7 @@ func (l *lane) take(from *neighbour) Update {
 // advance counts an update on counters of this replica's own links.
 func (l *lane) advance(u Update, slots ...slot) {
 	l.now++
-	checksum := u.checksum()
+	checksum := l.checksum(&u)
 	for _, s := range slots {
 		l.positions[s], l.changed[s] = l.positions[s].next(u.Version.Clock, checksum), l.now
 	}

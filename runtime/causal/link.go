@@ -20,6 +20,7 @@ type Message struct {
 // Outbound turns a replica's log into the messages of one connection to a neighbour. Each open epoch
 // has links of its own, so that updates which must wait for a drain are never in the way of it.
 type Outbound struct {
+	summer
 	topology *Topology
 	peer     *neighbour
 	at       Position
@@ -70,7 +71,7 @@ func (o *Outbound) Next(u Update) (message Message, send bool, err error) {
 	case n > o.at.Count+1:
 		return Message{}, false, fmt.Errorf("%w: %q needs update %d, and the log gives update %d", ErrGap, o.peer.name, o.at.Count+1, n)
 	}
-	next := o.at.next(u.Version.Clock, u.checksum())
+	next := o.at.next(u.Version.Clock, o.checksum(&u))
 	if next.Clock <= o.at.Clock || !slices.Contains(u.Sums, CounterSum{counter, next.Sum}) {
 		return Message{}, false, o.diverged()
 	}

@@ -62,8 +62,10 @@ func (s Stamp) includes(other Stamp) bool {
 
 // Pack flattens a stamp into small numbers, for varints: for each count, how many counters were
 // skipped since the one before, then its value.
-func (s Stamp) Pack() []uint64 {
-	packed := make([]uint64, 0, 2*len(s))
+func (s Stamp) Pack() []uint64 { return s.AppendPacked(make([]uint64, 0, 2*len(s))) }
+
+// AppendPacked is Pack into a slice of the caller's.
+func (s Stamp) AppendPacked(packed []uint64) []uint64 {
 	var next uint64
 	for _, count := range s {
 		packed = append(packed, uint64(count.Counter)-next, count.N)

@@ -116,11 +116,13 @@ type Position struct {
 
 var castagnoli = crc32.MakeTable(crc32.Castagnoli)
 
+// summer has room for the head of an update, which would otherwise be allocated for each.
+type summer struct{ head []byte }
+
 // checksum covers what both ends of a link know of an update. Logs and peers hold its results, so it
 // is part of their formats.
-func (u Update) checksum() uint32 {
-	head := make([]byte, 0, 32+len(u.Key.Register)+len(u.Key.Name))
-	head = binary.BigEndian.AppendUint64(head, uint64(u.Version.Clock))
+func (s *summer) checksum(u *Update) uint32 {
+	head := binary.BigEndian.AppendUint64(s.head[:0], uint64(u.Version.Clock))
 	for _, text := range []string{string(u.Key.Register), u.Key.Name} {
 		head = append(binary.AppendUvarint(head, uint64(len(text))), text...)
 	}
@@ -131,7 +133,8 @@ func (u Update) checksum() uint32 {
 	if u.Marker {
 		flags |= 2
 	}
-	return crc32.Update(crc32.Checksum(append(head, flags), castagnoli), castagnoli, u.Value)
+	s.head = append(head, flags)
+	return crc32.Update(crc32.Checksum(s.head, castagnoli), castagnoli, u.Value)
 }
 
 // next is the position after one more update.

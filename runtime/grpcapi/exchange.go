@@ -65,7 +65,11 @@ func (x exchange) read(ctx context.Context, m *kvpb.ReadRequest) (*kvpb.ReadResp
 	if err != nil {
 		return nil, wire.EncodeError(err)
 	}
-	return &kvpb.ReadResponse{Session: x.seal(result.Session), Items: wire.Map(result.Items, wire.EncodeItem)}, nil
+	return x.found(result), nil
+}
+
+func (x exchange) found(result kv.ReadResult) *kvpb.ReadResponse {
+	return &kvpb.ReadResponse{Session: x.seal(result.Session), Items: wire.Map(result.Items, wire.EncodeItem)}
 }
 
 func (x exchange) write(ctx context.Context, m *kvpb.WriteRequest) (*kvpb.WriteResponse, *kvpb.Error) {
@@ -81,7 +85,11 @@ func (x exchange) write(ctx context.Context, m *kvpb.WriteRequest) (*kvpb.WriteR
 		}
 		return nil, failure
 	}
-	return &kvpb.WriteResponse{Session: x.seal(result.Session), Receipts: wire.Map(result.Receipts, wire.EncodeReceipt)}, nil
+	return x.written(result), nil
+}
+
+func (x exchange) written(result kv.WriteResult) *kvpb.WriteResponse {
+	return &kvpb.WriteResponse{Session: x.seal(result.Session), Receipts: wire.Map(result.Receipts, wire.EncodeReceipt)}
 }
 
 func (x exchange) copies(ctx context.Context, m *kvpb.CopiesRequest) (*kvpb.CopiesResponse, *kvpb.Error) {

@@ -4,11 +4,11 @@ import (
 	"context"
 	"errors"
 	"io"
+	"slices"
 	"sync"
 	"time"
 
 	"golang.org/x/sync/semaphore"
-	"google.golang.org/protobuf/proto"
 
 	"github.com/causeway-kv/causeway/placement"
 	"github.com/causeway-kv/causeway/runtime/access"
@@ -30,7 +30,7 @@ type multiplexer struct {
 	exchange
 	stream kvpb.KVService_MultiplexServer
 	room   *semaphore.Weighted
-	outbox *wire.Outbox[answer]
+	outbox *wire.Outbox[*job]
 	// open ends when no more calls are to be started, with the reason as its cause.
 	open  context.Context
 	close context.CancelCauseFunc
@@ -39,12 +39,7 @@ type multiplexer struct {
 
 	mu sync.Mutex
 	// unanswered has the calls that have started and whose answers are not yet on their way.
-	unanswered map[uint64]context.CancelFunc
-}
-
-type answer struct {
-	message *kvpb.Answer
-	room    int64
+	unanswered map[uint64]*job
 }
 
 // Multiplex implements kvpb.KVServiceServer.
@@ -63,7 +58,7 @@ func (s *Service) Multiplex(stream kvpb.KVService_MultiplexServer) error {
 	}
 	m := &multiplexer{
 		exchange: x, stream: stream, described: editionOf(rules), room: semaphore.NewWeighted(streamRoom),
-		outbox: wire.NewOutbox[answer](), unanswered: map[uint64]context.CancelFunc{},
+		outbox: wire.NewOutbox(func(j *job) int { return j.answer.SizeVT() }), unanswered: map[uint64]*job{},
 	}
 	m.open, m.close = context.WithCancelCause(s.serving)
 	defer m.close(nil)
@@ -88,45 +83,58 @@ func (m *multiplexer) receive() error {
 		if err != nil {
 			return err
 		}
-		for _, call := range batch.GetCalls() {
-			if call.GetCancel() != nil {
-				m.cancel(call.GetId())
-			} else {
-				m.start(call)
+		m.stays()
+		var share []*job
+		launch := func() {
+			if jobs := share; len(jobs) > 0 {
+				m.service.workers.run(func() { m.serveShare(jobs) })
+				share = nil
 			}
 		}
+		for i, call := range batch.GetCalls() {
+			if call.GetCancel() != nil {
+				m.cancel(call.GetId())
+				continue
+			}
+			j := &job{call: call, room: max(int64(call.SizeVT()), leastRoom), answer: kvpb.Answer{Id: call.GetId()}}
+			if !m.room.TryAcquire(j.room) {
+				if launch(); m.room.Acquire(m.open, j.room) != nil {
+					continue
+				}
+			}
+			if !m.start(j) {
+				continue
+			}
+			if share = append(slices.Grow(share, min(shareSize-len(share), len(batch.GetCalls())-i)), j); len(share) == shareSize {
+				launch()
+			}
+		}
+		launch()
 	}
 }
 
 func (m *multiplexer) cancel(id uint64) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	if cancel := m.unanswered[id]; cancel != nil {
-		cancel()
+	if j := m.unanswered[id]; j != nil {
+		if j.canceled = true; j.cancel != nil {
+			j.cancel()
+		}
 	}
 }
 
 // start drops a call that comes after the multiplexer has closed. The stream's status will say so.
-func (m *multiplexer) start(call *kvpb.Call) {
-	room := max(int64(proto.Size(call)), leastRoom)
-	if m.room.Acquire(m.open, room) != nil {
-		return
-	}
+func (m *multiplexer) start(j *job) (started bool) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	if m.unanswered[call.GetId()] != nil {
-		m.close(kv.Errorf(kv.BadRequest, "call %d came while another with that id was unanswered: give each its own", call.GetId()))
+	id := j.call.GetId()
+	if m.unanswered[id] != nil {
+		m.close(kv.Errorf(kv.BadRequest, "call %d came while another with that id was unanswered: give each its own", id))
 	}
-	if !m.stays() {
-		return
+	if started = m.open.Err() == nil; started {
+		m.unanswered[id] = j
 	}
-	ctx, cancel := context.WithCancel(m.stream.Context())
-	m.unanswered[call.GetId()] = cancel
-	go func() {
-		defer cancel()
-		message := m.serve(ctx, call)
-		m.outbox.Put(answer{message, room}, proto.Size(message))
-	}()
+	return started
 }
 
 // misplaced says why a stream belongs on another replica, if it does. Ending a stream loses nothing,
@@ -146,39 +154,6 @@ func (m *multiplexer) stays() bool {
 		m.close(err)
 	}
 	return m.open.Err() == nil
-}
-
-func (m *multiplexer) serve(ctx context.Context, call *kvpb.Call) *kvpb.Answer {
-	a := &kvpb.Answer{Id: call.GetId()}
-	if err := m.caller.check(); err != nil {
-		a.Kind = &kvpb.Answer_Error{Error: wire.EncodeError(err)}
-		return a
-	}
-	var failure *kvpb.Error
-	switch kind := call.GetKind().(type) {
-	case *kvpb.Call_Read:
-		result := &kvpb.Answer_Read{}
-		result.Read, failure = m.read(ctx, kind.Read)
-		a.Kind = result
-	case *kvpb.Call_Write:
-		result := &kvpb.Answer_Write{}
-		result.Write, failure = m.write(ctx, kind.Write)
-		a.Kind = result
-	case *kvpb.Call_List:
-		result := &kvpb.Answer_List{}
-		result.List, failure = m.list(ctx, kind.List)
-		a.Kind = result
-	case *kvpb.Call_Copies:
-		result := &kvpb.Answer_Copies{}
-		result.Copies, failure = m.copies(ctx, kind.Copies)
-		a.Kind = result
-	default:
-		failure = wire.EncodeError(kv.Errorf(kv.BadRequest, "the call is of no kind that this replica knows: use read, write, list, copies or cancel"))
-	}
-	if failure != nil {
-		a.Kind = &kvpb.Answer_Error{Error: failure}
-	}
-	return a
 }
 
 // send returns nil once the multiplexer has closed and every call that it started has been answered.
@@ -212,16 +187,16 @@ func (m *multiplexer) idle() bool {
 	return len(m.unanswered) == 0
 }
 
-func (m *multiplexer) sendAnswers(answers []answer) error {
-	if len(answers) == 0 {
+func (m *multiplexer) sendAnswers(jobs []*job) error {
+	if len(jobs) == 0 {
 		return nil
 	}
-	batch := &kvpb.MultiplexResponse{Answers: make([]*kvpb.Answer, len(answers))}
+	batch := &kvpb.MultiplexResponse{Answers: make([]*kvpb.Answer, len(jobs))}
 	var room int64
 	m.mu.Lock()
-	for i, a := range answers {
-		batch.Answers[i], room = a.message, room+a.room
-		delete(m.unanswered, a.message.GetId())
+	for i, j := range jobs {
+		batch.Answers[i], room = &j.answer, room+j.room
+		delete(m.unanswered, j.answer.GetId())
 	}
 	m.mu.Unlock()
 	defer m.room.Release(room)

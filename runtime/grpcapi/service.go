@@ -24,22 +24,25 @@ const callerWindow = 1 << 20
 type Service struct {
 	kvpb.UnimplementedKVServiceServer
 
-	store  kv.Store
-	door   Door
-	policy access.Policy
-	signer *session.Signer
+	store   kv.Store
+	express kv.Express
+	door    Door
+	policy  access.Policy
+	signer  *session.Signer
 
 	// serving ends with Stop.
 	serving context.Context
 	stop    context.CancelCauseFunc
 	// streams has one unit taken for each multiplexed stream.
 	streams *semaphore.Weighted
+	workers workers
 }
 
 // New makes a service. The signer seals the sessions that it returns.
-func New(store kv.Store, door Door, policy access.Policy, signer *session.Signer) *Service {
-	s := &Service{store: store, door: door, policy: policy, signer: signer, streams: semaphore.NewWeighted(math.MaxInt64)}
+func New(store kv.Store, express kv.Express, door Door, policy access.Policy, signer *session.Signer) *Service {
+	s := &Service{store: store, express: express, door: door, policy: policy, signer: signer, streams: semaphore.NewWeighted(math.MaxInt64)}
 	s.serving, s.stop = context.WithCancelCause(context.Background())
+	s.workers.tasks, s.workers.stopped = make(chan func()), s.serving.Done()
 	return s
 }
 
@@ -54,7 +57,7 @@ func (s *Service) Register(registrar grpc.ServiceRegistrar) {
 func (s *Service) NewServer(ready func() error, options ...grpc.ServerOption) *grpc.Server {
 	server := grpc.NewServer(append(options,
 		grpc.MaxRecvMsgSize(kv.MaxMessageSize), grpc.StreamInterceptor(s.interruptReflection),
-		grpc.InitialWindowSize(callerWindow), grpc.InitialConnWindowSize(callerWindow),
+		grpc.ForceServerCodecV2(wire.Codec), grpc.InitialWindowSize(callerWindow), grpc.InitialConnWindowSize(callerWindow),
 	)...)
 	s.Register(server)
 	registerHealth(s.serving, server, ready)

@@ -21,7 +21,7 @@ import (
 func (n *Node) peerFrontEnd() frontEnd {
 	server := grpc.NewServer(
 		grpc.Creds(n.security.transport(identity.PeerListenerTLS(n.security.keys))),
-		grpc.MaxRecvMsgSize(kv.MaxMessageSize),
+		grpc.MaxRecvMsgSize(kv.MaxMessageSize), grpc.ForceServerCodecV2(wire.Codec),
 		grpc.InitialWindowSize(wire.Window), grpc.InitialConnWindowSize(wire.Window),
 		grpc.ConnectionTimeout(handshakeLimit),
 		grpc.KeepaliveParams(keepalive.ServerParameters{Time: 15 * time.Second, Timeout: 15 * time.Second}),

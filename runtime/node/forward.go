@@ -21,7 +21,7 @@ func (s *security) peerTransport(peer placement.Replica) credentials.TransportCr
 // newForwarded serves the requests that other replicas forward. They go to the replica and not to the
 // router, so none is forwarded again.
 func (n *Node) newForwarded() *grpcapi.Service {
-	return grpcapi.New(n.local, grpcapi.ForwarderDoor(n.policy, n.signer, n.security.CheckReplica), n.policy, n.signer)
+	return grpcapi.New(n.local, n.local, grpcapi.ForwarderDoor(n.policy, n.signer, n.security.CheckReplica), n.policy, n.signer)
 }
 
 // forwardedFrontEnd has no listener: the peer port serves it. It stops with the applications' front

@@ -15,7 +15,7 @@ import (
 const handshakeLimit = requestGrace
 
 func (n *Node) kvFrontEnd() frontEnd {
-	service := grpcapi.New(n.store, grpcapi.ApplicationDoor(n.gate), n.policy, n.signer)
+	service := grpcapi.New(n.store, n.local, grpcapi.ApplicationDoor(n.gate), n.policy, n.signer)
 	plain := grpcFrontEnd(service.NewServer(n.Ready,
 		grpc.Creds(n.security.transport(n.security.clientTLS())),
 		grpc.ConnectionTimeout(handshakeLimit),

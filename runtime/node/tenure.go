@@ -64,6 +64,14 @@ func (c current) Write(ctx context.Context, call kv.Call, mutations []kv.Mutatio
 	return c.replica().Write(ctx, call, mutations, copies)
 }
 
+func (c current) ReadNow(call kv.Call, keys []kv.Key) (kv.ReadResult, bool) {
+	return c.replica().ReadNow(call, keys)
+}
+
+func (c current) WriteNow(call kv.Call, mutations []kv.Mutation) (kv.Issued, bool) {
+	return c.replica().WriteNow(call, mutations)
+}
+
 func (c current) Copies(ctx context.Context, call kv.Call, receipts []kv.Receipt, want int) (int, error) {
 	return c.replica().Copies(ctx, call, receipts, want)
 }

@@ -19,8 +19,10 @@ const commitLimit = 4 << 20
 // commit is one log append, shared by everything that reached the core while the one before it was
 // being written.
 type commit struct {
-	// size counts its local writes, under Replica.mu.
-	size int
+	// size counts the bytes of its local writes and writers their requests, under Replica.mu. So does
+	// crowd, the number of writers at which gathered is closed if the loop is waiting for that.
+	size, writers, crowd int
+	gathered             chan struct{}
 	// done is closed once point or err is set.
 	done  chan struct{}
 	point *storage.Point
@@ -34,24 +36,32 @@ func (c *commit) finish(point *storage.Point, err error) {
 	close(c.done)
 }
 
+// offer runs change on the core unless the open commit is full, and returns that commit.
+func (r *Replica) offer(size int, change func() error) (open *commit, taken bool, err error) {
+	r.mu.Lock()
+	open, stopped := r.open, r.stopped
+	if taken = !stopped && open.size < commitLimit; taken {
+		open.size, open.writers = open.size+size, open.writers+min(size, 1)
+		err = change()
+		if open.crowd > 0 && (open.writers >= open.crowd || open.size >= commitLimit) {
+			close(open.gathered)
+			open.crowd = 0
+		}
+	}
+	r.mu.Unlock()
+	if stopped {
+		return nil, false, r.unavailable()
+	}
+	r.notify()
+	return open, taken, err
+}
+
 // submit runs change on the core and, unless that fails, returns the commit that will make its effect
 // durable. It waits while that commit is full.
 func (r *Replica) submit(ctx context.Context, size int, change func() error) (*commit, error) {
 	for {
-		r.mu.Lock()
-		open, stopped := r.open, r.stopped
-		fits := !stopped && open.size < commitLimit
-		var err error
-		if fits {
-			open.size += size
-			err = change()
-		}
-		r.mu.Unlock()
-		switch {
-		case stopped:
-			return nil, r.unavailable()
-		case fits:
-			r.notify()
+		open, taken, err := r.offer(size, change)
+		if taken || err != nil {
 			return open, err
 		}
 		select {
@@ -110,6 +120,7 @@ func (r *Replica) loop(ctx context.Context) error {
 		var err error
 		select {
 		case <-r.wake:
+			r.gather()
 			err = r.commit()
 		case <-timer.C:
 			err = r.keeper.offerCheckpoint()
@@ -132,6 +143,10 @@ func (r *Replica) commit() error {
 	r.mu.Lock()
 	batch, closing := r.core.Ready(commitLimit), r.open
 	r.open = newCommit()
+	select {
+	case <-r.wake: // The batch has all that was news.
+	default:
+	}
 	r.mu.Unlock()
 	if batch.More {
 		r.notify()
@@ -158,6 +173,7 @@ func (r *Replica) commit() error {
 		closing.finish(before, nil)
 		return nil
 	}
+	r.countCrowd(closing)
 	state.Show(entry, after)
 	closing.finish(after, nil)
 	if reshaped {

@@ -79,6 +79,8 @@ type Replica struct {
 	reshaped chan struct{}
 	// wake tells the loop that the core has news.
 	wake chan struct{}
+	// crowd is how many writers the next commit waits for. Only the loop uses it.
+	crowd int
 
 	progress *progress
 	keeper   *keeper
@@ -145,6 +147,9 @@ func (r *Replica) Run(ctx context.Context) error {
 	}
 	if err = errors.Join(err, r.keeper.settle()); err == nil {
 		err = r.keeper.checkpoint()
+	}
+	if err == nil {
+		err = r.folder.Log.Store()
 	}
 	if r.fenceForDamage(err) {
 		err = nil

@@ -9,6 +9,7 @@ import (
 	"github.com/causeway-kv/causeway/placement"
 	"github.com/causeway-kv/causeway/runtime/causal"
 	"github.com/causeway-kv/causeway/runtime/kv"
+	"github.com/causeway-kv/causeway/runtime/session"
 	"github.com/causeway-kv/causeway/runtime/storage"
 )
 
@@ -34,13 +35,18 @@ func (r *Replica) Read(ctx context.Context, call kv.Call, keys []kv.Key) (kv.Rea
 	if err := r.admit(ctx, call.Session, &patience{wait: call.Wait}); err != nil {
 		return kv.ReadResult{}, err
 	}
+	return r.read(call.Session, keys)
+}
+
+// read needs a session that has been admitted.
+func (r *Replica) read(s session.Session, keys []kv.Key) (kv.ReadResult, error) {
 	stored, point, err := r.folder.State.Read(keys, kv.MaxBatchSize)
 	if errors.Is(err, storage.ErrTooMuch) {
 		return kv.ReadResult{}, kv.Errorf(kv.TooLarge, "the values add up to more than %d bytes: read fewer keys at once", kv.MaxBatchSize)
 	} else if err != nil {
 		return kv.ReadResult{}, r.failedRead(err)
 	}
-	if err := r.checkKeys(point, call.Session.Group, keys); err != nil {
+	if err := r.checkKeys(point, s.Group, keys); err != nil {
 		return kv.ReadResult{}, err
 	}
 	items := make([]kv.Item, len(stored))
@@ -49,69 +55,7 @@ func (r *Replica) Read(ctx context.Context, call kv.Call, keys []kv.Key) (kv.Rea
 			items[i] = kv.Item{Found: true, Value: item.Value, Version: item.Version}
 		}
 	}
-	return kv.ReadResult{Items: items, Session: r.seen(call.Session, point)}, nil
-}
-
-// errSwitched means that the core is in a later epoch than the one that a write was checked in.
-var errSwitched = errors.New("the epoch has changed")
-
-// Write implements kv.Store. Readers of this replica see all of the mutations or none.
-func (r *Replica) Write(ctx context.Context, call kv.Call, mutations []kv.Mutation, copies int) (kv.WriteResult, error) {
-	if err := kv.CheckMutations(mutations); err != nil {
-		return kv.WriteResult{}, err
-	}
-	patience := patience{wait: call.Wait}
-	receipts, commit, err := r.issue(ctx, call, mutations, copies, &patience)
-	for errors.Is(err, errSwitched) {
-		if _, err = r.settle(ctx, func() error { return nil }); err == nil {
-			receipts, commit, err = r.issue(ctx, call, mutations, copies, &patience)
-		}
-	}
-	if err != nil {
-		return kv.WriteResult{}, err
-	}
-	select {
-	case <-commit.done:
-	case <-ctx.Done():
-		return kv.WriteResult{}, kv.Errorf(kv.OutcomeUnknown, "the request was given up while the write was going to disk, so it may have been made")
-	}
-	if commit.err != nil {
-		return kv.WriteResult{}, commit.err
-	}
-
-	result := kv.WriteResult{Receipts: receipts, Session: r.seen(call.Session, commit.point)}
-	if copies > 1 {
-		if have := r.awaitCopies(ctx, receipts, copies, &patience); have < copies {
-			return result, kv.TooFewCopies(have, copies)
-		}
-	}
-	return result, nil
-}
-
-// issue checks a write, waits for its session and gives it to the core.
-func (r *Replica) issue(ctx context.Context, call kv.Call, mutations []kv.Mutation, copies int, p *patience) (receipts []kv.Receipt, _ *commit, _ error) {
-	rules, size := r.rulesAt(r.pointFor(ctx, call.Session)), 0
-	for _, m := range mutations {
-		if err := cmp.Or(rules.CheckLocal(call.Session.Group, m.Key.Register), rules.CheckWrite(call.Session.Group, m.Key.Register, copies)); err != nil {
-			return nil, nil, cmp.Or(r.unavailable(), err)
-		}
-		size += causal.Update{Content: causal.Content{Mutation: m}}.Size()
-	}
-	if err := r.admit(ctx, call.Session, p); err != nil {
-		return nil, nil, err
-	}
-	wall := r.wall()
-	commit, err := r.submit(ctx, size, func() error {
-		if r.core.Epoch() != rules.State.Epoch {
-			return errSwitched
-		}
-		for _, m := range mutations {
-			written := r.core.Write(m, call.Session.Past, wall)
-			receipts = kv.AddReceipt(receipts, kv.Receipt{Register: m.Key.Register, Epoch: written.Epoch, Version: written.Version})
-		}
-		return nil
-	})
-	return receipts, commit, err
+	return kv.ReadResult{Items: items, Session: r.seen(s, point)}, nil
 }
 
 // Copies implements kv.Store for this replica's own writes.

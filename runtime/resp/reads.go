@@ -11,6 +11,12 @@ func parseKeys(words [][]byte) []kv.Key {
 }
 
 func (c *conn) read(call kv.Call, keys []kv.Key) ([]kv.Item, error) {
+	if express := c.server.options.Express; express != nil {
+		if result, ok := express.ReadNow(call, keys); ok {
+			c.call.Session = result.Session
+			return result.Items, nil
+		}
+	}
 	defer c.blocking().unwatch()
 	result, err := c.server.options.Store.Read(c.ctx, call, keys)
 	if err == nil {

@@ -25,7 +25,9 @@ const acceptPause = 100 * time.Millisecond
 // Options describes a server.
 type Options struct {
 	Store kv.Store
-	Gate  *access.Gate
+	// Express is tried first, unless it is nil.
+	Express kv.Express
+	Gate    *access.Gate
 	// Policy says which registers a client group reaches, and which of them are on this replica.
 	Policy access.Policy
 	// TLS is nil for none.

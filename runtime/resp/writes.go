@@ -168,12 +168,21 @@ func (c *conn) beforeDeletes(wait patience, pending []write) (map[kv.Key]bool, e
 }
 
 func (c *conn) write(wait patience, mutations []kv.Mutation) error {
-	defer c.blocking().unwatch()
-	result, err := c.server.options.Store.Write(c.ctx, wait.call(c.call.Session), mutations, 1)
+	result, err := c.send(wait, mutations)
 	if err != nil {
 		return err
 	}
 	c.call.Session = result.Session
 	c.ledger.add(result)
 	return nil
+}
+
+func (c *conn) send(wait patience, mutations []kv.Mutation) (kv.WriteResult, error) {
+	if express := c.server.options.Express; express != nil {
+		if issued, ok := express.WriteNow(c.call, mutations); ok {
+			return issued.Wait()
+		}
+	}
+	defer c.blocking().unwatch()
+	return c.server.options.Store.Write(c.ctx, wait.call(c.call.Session), mutations, 1)
 }

@@ -30,26 +30,43 @@ type Session struct {
 func (s Session) Merge(other Session) Session {
 	merged := Session{Group: s.Group, Past: s.Past.Merge(other.Past)}
 	if s.Past.Epoch == merged.Past.Epoch {
-		merged.Visits = slices.Clone(s.Visits)
+		merged.Visits = s.Visits
 	}
 	if other.Past.Epoch != merged.Past.Epoch {
 		return merged
 	}
+	if len(merged.Visits) == 0 {
+		merged.Visits = other.Visits
+		return merged
+	}
 	for _, visit := range other.Visits {
-		// Visits to two incarnations of one replica both stay, so that it still refuses the lost one.
-		i := slices.IndexFunc(merged.Visits, func(v Visit) bool { return v.Replica == visit.Replica && v.Incarnation == visit.Incarnation })
-		if i < 0 {
-			merged.Visits = append(merged.Visits, visit)
-		} else {
-			merged.Visits[i].Index = max(merged.Visits[i].Index, visit.Index)
-		}
+		merged.Visits = with(merged.Visits, visit)
 	}
 	return merged
 }
 
+// with copies the list only if the visit adds to it.
+func with(visits []Visit, visit Visit) []Visit {
+	// Visits to two incarnations of one replica both stay, so that it still refuses the lost one.
+	i := slices.IndexFunc(visits, func(v Visit) bool { return v.Replica == visit.Replica && v.Incarnation == visit.Incarnation })
+	if i < 0 {
+		return append(slices.Clip(visits), visit)
+	}
+	if visits[i].Index < visit.Index {
+		visits = slices.Clone(visits)
+		visits[i] = visit
+	}
+	return visits
+}
+
 // Then returns the session after a replica with the given past has served it.
 func (s Session) Then(replica causal.Past, visit Visit) Session {
-	next := s.Merge(Session{Past: replica, Visits: []Visit{visit}})
-	next.Past.Issuer = replica.Issuer
+	next := Session{Group: s.Group, Past: s.Past.Then(replica)}
+	if s.Past.Epoch == next.Past.Epoch {
+		next.Visits = s.Visits
+	}
+	if replica.Epoch == next.Past.Epoch {
+		next.Visits = with(next.Visits, visit)
+	}
 	return next
 }

@@ -8,9 +8,8 @@ import (
 	"errors"
 	"fmt"
 	"hash"
+	"hash/maphash"
 	"sync"
-
-	"google.golang.org/protobuf/proto"
 
 	"github.com/causeway-kv/causeway/placement"
 	"github.com/causeway-kv/causeway/runtime/causal"
@@ -46,11 +45,13 @@ var encoding = base64.RawURLEncoding.Strict()
 type Signer struct {
 	fingerprint []byte
 	macs        sync.Pool
+	recent      recent
 }
 
 // NewSigner takes the store's session key.
 func NewSigner(key []byte) *Signer {
 	s := &Signer{macs: sync.Pool{New: func() any { return hmac.New(sha256.New, key) }}}
+	s.recent.seed = maphash.MakeSeed()
 	s.fingerprint = s.mac(0, nil)[:fingerprintSize] // No token has version 0.
 	return s
 }
@@ -66,6 +67,9 @@ func (s *Signer) mac(version byte, body []byte) []byte {
 
 // Seal signs a session.
 func (s *Signer) Seal(session Session) Token {
+	if token, known := s.recent.token(session); known {
+		return token
+	}
 	m := &sessionpb.Session{
 		Group: string(session.Group), Epoch: uint64(session.Past.Epoch),
 		Clock: uint64(session.Past.Clock), Stamp: session.Past.Stamp.Pack(),
@@ -76,17 +80,24 @@ func (s *Signer) Seal(session Session) Token {
 		}
 		m.Visits = append(m.Visits, &sessionpb.Visit{Replica: string(visit.Replica), Incarnation: uint64(visit.Incarnation), Index: visit.Index})
 	}
-	raw, err := proto.MarshalOptions{}.MarshalAppend(append(append(make([]byte, 0, 160), tokenVersion), s.fingerprint...), m)
-	if err != nil {
-		panic(err) // Only a name that is not UTF-8 can fail, and names come from a JSON config.
+	size := m.SizeVT()
+	raw := append(append(make([]byte, 0, headerSize+size+macSize), tokenVersion), s.fingerprint...)[:headerSize+size]
+	_, _ = m.MarshalToSizedBufferVT(raw) // A message of plain fields cannot fail.
+	token := Token(encoding.EncodeToString(append(raw, s.mac(tokenVersion, raw[headerSize:])...)))
+	// A token names its issuer only as one of its visits.
+	if session.Group != "" && (m.Issuer != 0 || session.Past.Issuer == "") {
+		s.recent.remember(token, session)
 	}
-	return Token(encoding.EncodeToString(append(raw, s.mac(tokenVersion, raw[headerSize:])...)))
+	return token
 }
 
 // Open checks a token and returns its session.
 func (s *Signer) Open(token Token) (Session, error) {
 	if len(token) > MaxTokenSize {
 		return Session{}, ErrAltered
+	}
+	if session, known := s.recent.session(token); known {
+		return session, nil
 	}
 	raw, err := encoding.DecodeString(string(token))
 	if err != nil || len(raw) < headerSize+macSize {
@@ -96,7 +107,7 @@ func (s *Signer) Open(token Token) (Session, error) {
 	ours := bytes.Equal(raw[1:headerSize], s.fingerprint)
 	signed := hmac.Equal(raw[len(raw)-macSize:], s.mac(version, body))
 	var m sessionpb.Session
-	wellFormed := proto.Unmarshal(body, &m) == nil && m.GetGroup() != ""
+	wellFormed := m.UnmarshalVT(body) == nil && m.GetGroup() != ""
 	switch {
 	case !ours && !signed && version == tokenVersion && wellFormed:
 		return Session{}, ErrForeign

@@ -33,7 +33,10 @@ const (
 func (s *State) Freeze() *Point {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	s.active, s.frozen = buffer{}, s.active
+	s.active, s.frozen, s.expected = buffer{}, s.active, make(map[placement.Register]int, len(s.active))
+	for register, t := range s.frozen {
+		s.expected[register] = len(t.rows)
+	}
 	return s.point
 }
 
@@ -47,12 +50,12 @@ func (s *State) Flush(frozen *Point) (err error) {
 	return err
 }
 
-// flush is a checkpoint under way. It goes on at key from of the first of registers.
+// flush is a checkpoint under way. rows is what is left of the first of registers, once that is begun.
 type flush struct {
 	*State
 	goal      *Point
 	registers []placement.Register
-	from      string
+	rows      []rank
 	// room is how many bytes of pages the step may yet change.
 	room int
 }
@@ -95,7 +98,9 @@ func (f *flush) step(room int) (more bool, _ error) {
 }
 
 func (s *State) update(change func(*bbolt.Tx) error) error {
-	return guard(stateFile, func() error { return s.db.Update(change) })
+	return s.views.writing(func() error {
+		return guard(stateFile, func() error { return s.db.Update(change) })
+	})
 }
 
 // put writes as many of a register's keys as the step has room for, and returns its new size.
@@ -114,14 +119,15 @@ func (f *flush) put(tx *bbolt.Tx, register placement.Register) (size rebalance.S
 	f.mu.RUnlock()
 	leafSize := int(min(max(pageSize, leafKeys*size.Bytes/max(size.Keys, 1)), mostStep))
 
-	keys := f.frozen[register].Iter()
-	more := keys.Seek(f.from)
-	if last, _ := bucket.Cursor().Last(); more && string(last) < keyPrefix+keys.Key() {
+	if len(f.rows) == 0 {
+		f.rows = f.frozen[register].sorted()
+	}
+	if last, _ := bucket.Cursor().Last(); string(last) < keyPrefix+f.rows[0].name {
 		bucket.FillPercent = appendFill
 	}
-	for ; more && f.room > 0; more = keys.Next() {
-		name, opened := keys.Key(), nodes(tx)
-		stored, record := []byte(keyPrefix+name), encodeItem(causal.Key{Register: register, Name: name}, keys.Value())
+	for ; len(f.rows) > 0 && f.room > 0; f.rows = f.rows[1:] {
+		name, opened := f.rows[0].name, nodes(tx)
+		stored, record := []byte(keyPrefix+name), encodeItem(causal.Key{Register: register, Name: name}, f.rows[0].Item)
 		before, after := sizeOf(name, bucket.Get(stored)), sizeOf(name, record)
 		size.Keys, size.Bytes = size.Keys+after.Keys-before.Keys, size.Bytes+after.Bytes-before.Bytes
 		if err := bucket.Put(stored, record); err != nil {
@@ -129,10 +135,8 @@ func (f *flush) put(tx *bbolt.Tx, register placement.Register) (size rebalance.S
 		}
 		f.room -= len(stored) + len(record) + leafSize*(nodes(tx)-opened)
 	}
-	if more {
-		f.from = keys.Key()
-	} else {
-		f.registers, f.from = f.registers[1:], ""
+	if len(f.rows) == 0 {
+		f.registers = f.registers[1:]
 	}
 	record, err := sealMessage([]byte(register), &storagepb.Size{Keys: size.Keys, Bytes: size.Bytes})
 	if err != nil {

@@ -109,7 +109,7 @@ func peekLog(dir string, id identity) (first, last Index, err error) {
 	if err != nil {
 		return 0, 0, err
 	}
-	return l.first, l.last, errors.Join(l.checkArchive(), l.close())
+	return l.first, l.last, errors.Join(l.damage, l.checkArchive(), l.close())
 }
 
 // Close releases the files. What is not checkpointed is replayed by the next owner.
@@ -119,7 +119,7 @@ func (f *Folder) Close() error {
 		errs = append(errs, f.Log.close())
 	}
 	if f.State != nil {
-		errs = append(errs, f.State.db.Close())
+		errs = append(errs, f.State.views.writing(f.State.db.Close))
 	}
 	return errors.Join(errs...)
 }

@@ -1,9 +1,11 @@
 package storage
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"path/filepath"
+	"slices"
 	"sync"
 
 	"github.com/hashicorp/raft"
@@ -20,7 +22,7 @@ const (
 	// recentLimit bounds the newest entries kept in memory, from which links and watchers that keep
 	// up are served without touching the file.
 	recentLimit = 8 << 20
-	// dropStep bounds one deletion, because appends wait while it runs.
+	// dropStep bounds one deletion, because the journal fills while it runs.
 	dropStep = 128
 	// mapReserve is address space mapped ahead. To map more, bbolt must pause every reader.
 	mapReserve = 1 << 30
@@ -46,23 +48,35 @@ func (e *Entry) Size() int {
 	return size
 }
 
-// Log is the write-ahead log: BoltStore with checksums and no Raft. One goroutine may append while
-// one drops and any number read.
+// Log is the write-ahead log: BoltStore with checksums and no Raft. New entries are made durable in the
+// journal, and moved to the BoltStore many at a time. One goroutine may append while one drops and any
+// number read.
 type Log struct {
 	dir string
 	id  identity
+	// journal is nil in a log that is only read. damage is what is wrong with the journal that it found.
+	journal *journal
+	damage  error
 
-	// files is held to use head, and exclusively to replace it or change the archive's list.
+	// storing is held to move entries to the head, and storers counts the goroutines that are to.
+	storing sync.Mutex
+	storers sync.WaitGroup
+	// The head is archived once its file passes headLimit.
+	headLimit int64
+
+	// files is held to use head without storing, and exclusively to replace it or change the archive's list.
 	files   sync.RWMutex
 	head    *raftboltdb.BoltStore
 	archive *archive
-	// The head is archived once its file passes headLimit. unmeasured counts the bytes since that was checked.
-	headLimit, unmeasured int64
 
-	mu          sync.Mutex
-	first, last Index
-	recent      []*Entry
-	recentSize  int
+	mu sync.Mutex
+	// stored is the head's last entry, and unstored has those after it.
+	first, stored, last Index
+	unstored            []*raft.Log
+	// failed is why nothing more may be written.
+	failed     error
+	recent     []*Entry
+	recentSize int
 }
 
 func openStore(path string, readOnly bool) (store *raftboltdb.BoltStore, err error) {
@@ -92,26 +106,57 @@ func openLog(dir string, id identity, readOnly bool) (_ *Log, err error) {
 	if l.head, err = openStore(headPath(dir), readOnly); err != nil {
 		return nil, err
 	}
-	err = guard(logFile, func() error {
-		first, firstErr := l.head.FirstIndex()
-		last, lastErr := l.head.LastIndex()
-		l.first, l.last = max(Index(first), 1), Index(last)
-		return errors.Join(firstErr, lastErr)
-	})
-	if err == nil {
-		l.archive, err = findArchive(dir, id)
-	}
-	if err != nil {
+	if err := l.load(readOnly); err != nil {
 		_ = l.head.Close()
 		return nil, err
-	}
-	if len(l.archive.segments) > 0 {
-		l.first = l.archive.segments[0].first
 	}
 	return l, nil
 }
 
-func (l *Log) close() error { return errors.Join(l.archive.close(), l.head.Close()) }
+func (l *Log) load(readOnly bool) error {
+	err := guard(logFile, func() error {
+		first, firstErr := l.head.FirstIndex()
+		last, lastErr := l.head.LastIndex()
+		l.first, l.stored, l.last = max(Index(first), 1), Index(last), Index(last)
+		return errors.Join(firstErr, lastErr)
+	})
+	if err != nil {
+		return err
+	}
+	if l.archive, err = findArchive(l.dir, l.id); err != nil {
+		return err
+	}
+	if len(l.archive.segments) > 0 {
+		l.first = l.archive.segments[0].first
+	}
+	found, err := readJournal(l.dir, l.id.Incarnation, l.stored)
+	if err != nil {
+		return err
+	}
+	if l.unstored, l.damage = found.entries, found.damage; len(l.unstored) > 0 {
+		l.last = Index(l.unstored[len(l.unstored)-1].Index)
+	}
+	if readOnly {
+		return nil
+	} else if l.damage != nil {
+		return l.damage
+	}
+	// The newest entry may never have been synced, and be only in the kernel's memory.
+	if err := l.Store(); err != nil {
+		return err
+	}
+	l.journal, err = openJournal(l.dir, l.id.Incarnation, found.torn)
+	return err
+}
+
+func (l *Log) close() error {
+	l.storers.Wait()
+	err := errors.Join(l.archive.close(), l.head.Close())
+	if l.journal != nil {
+		err = errors.Join(err, l.journal.file.Close())
+	}
+	return err
+}
 
 // Bounds gives the oldest and newest entries. A new log has first 1 and last 0.
 func (l *Log) Bounds() (first, last Index) {
@@ -123,23 +168,33 @@ func (l *Log) Bounds() (first, last Index) {
 // Append returns once the entry is on disk. After an error nobody knows what the disk holds, and
 // the log must be closed.
 func (l *Log) Append(e *Entry) error {
-	if _, last := l.Bounds(); e.Index != last+1 {
-		return fmt.Errorf("entry %d cannot follow entry %d", e.Index, last)
-	}
-	record, err := encodeEntry(e)
+	l.mu.Lock()
+	last, err := l.last, l.failed
+	l.mu.Unlock()
 	if err != nil {
 		return err
+	} else if e.Index != last+1 {
+		return fmt.Errorf("entry %d cannot follow entry %d", e.Index, last)
 	}
-	if err := l.rotateIfFull(len(record)); err != nil {
-		return fmt.Errorf("begin a new %s: %w", logFile, err)
+	entry := &raft.Log{Index: uint64(e.Index)}
+	if entry.Data, err = encodeEntry(e); err != nil {
+		return err
 	}
-	err = guard(logFile, func() error { return l.head.StoreLog(&raft.Log{Index: uint64(e.Index), Data: record}) })
+	large := len(entry.Data) > journalMost
+	if large {
+		err = l.store(entry)
+	} else {
+		err = l.appendToJournal(entry)
+	}
 	if err != nil {
-		return fmt.Errorf("append to %s: %w", logFile, err)
+		return err
 	}
 
 	l.mu.Lock()
 	defer l.mu.Unlock()
+	if !large {
+		l.unstored = append(l.unstored, entry)
+	}
 	l.last, l.recent, l.recentSize = e.Index, append(l.recent, e), l.recentSize+e.Size()
 	for l.recentSize > recentLimit {
 		l.recentSize -= l.recent[0].Size()
@@ -148,10 +203,71 @@ func (l *Log) Append(e *Entry) error {
 	return nil
 }
 
+func (l *Log) appendToJournal(entry *raft.Log) error {
+	if turned, spent := l.journal.makeRoom(len(entry.Data)); turned {
+		if err := l.storeThrough(spent); err != nil {
+			return err
+		}
+		l.storers.Go(func() { _ = l.Store() }) // The next append or drop returns the error.
+	}
+	if err := l.journal.append(entry); err != nil {
+		// The cause is not wrapped: here even a full disk leaves it unknown whether the entry will be found.
+		return l.fail(fmt.Errorf("append to %s: %v", journalFile, err))
+	}
+	return nil
+}
+
+func (l *Log) fail(err error) error {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.failed = cmp.Or(l.failed, err)
+	return err
+}
+
+// storeThrough is Store, unless the head already has the entry.
+func (l *Log) storeThrough(index Index) error {
+	l.mu.Lock()
+	stored, err := l.stored, l.failed
+	l.mu.Unlock()
+	if stored >= index {
+		return err
+	}
+	return l.Store()
+}
+
+// Store moves the journal's entries to the head. They are safe in either.
+func (l *Log) Store() error { return l.store() }
+
+// store also adds entries that follow the journal's.
+func (l *Log) store(following ...*raft.Log) error {
+	l.storing.Lock()
+	defer l.storing.Unlock()
+	l.mu.Lock()
+	moved, err := len(l.unstored), l.failed
+	entries := slices.Concat(l.unstored, following)
+	l.mu.Unlock()
+	if err != nil || len(entries) == 0 {
+		return err
+	}
+	if err := l.rotateIfFull(); err != nil {
+		return l.fail(fmt.Errorf("begin a new %s: %w", logFile, err))
+	}
+	if err := guard(logFile, func() error { return l.head.StoreLogs(entries) }); err != nil {
+		return l.fail(fmt.Errorf("append to %s: %w", logFile, err))
+	}
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.stored, l.unstored = Index(entries[len(entries)-1].Index), slices.Delete(l.unstored, 0, moved)
+	return nil
+}
+
 // Get returns an entry that has been appended, or ErrTruncated.
 func (l *Log) Get(index Index) (*Entry, error) {
 	if e, err := l.getRecent(index); e != nil || err != nil {
 		return e, err
+	}
+	if record := l.getUnstored(index); record != nil {
+		return decodeEntry(journalFile, index, record)
 	}
 	l.files.RLock()
 	defer l.files.RUnlock()
@@ -173,11 +289,17 @@ func getStored(store *raftboltdb.BoltStore, file string, index Index) (*Entry, e
 	if err := guard(file, func() error { return store.GetLog(uint64(index), &stored) }); err != nil {
 		return nil, fmt.Errorf("%s: entry %d: %w: %w", file, index, ErrDamaged, err)
 	}
-	e, err := decodeEntry(index, stored.Data)
-	if err != nil {
-		return nil, fmt.Errorf("%s: entry %d: %w", file, index, err)
+	return decodeEntry(file, index, stored.Data)
+}
+
+func (l *Log) getUnstored(index Index) []byte {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	i, found := slices.BinarySearchFunc(l.unstored, index, func(entry *raft.Log, index Index) int { return cmp.Compare(Index(entry.Index), index) })
+	if !found {
+		return nil
 	}
-	return e, nil
+	return l.unstored[i].Data
 }
 
 func (l *Log) getRecent(index Index) (*Entry, error) {
@@ -216,6 +338,13 @@ func (l *Log) After(clock causal.Clock) (Index, error) {
 // Archived entries go a whole segment at a time. It always keeps the newest entry, since an empty
 // BoltStore forgets its indexes.
 func (l *Log) Drop(through Index) (more bool, err error) {
+	_, newest := l.Bounds()
+	through = min(through, max(newest, 1)-1)
+	if through == 0 {
+		return false, l.storeThrough(0)
+	} else if err := l.storeThrough(through + 1); err != nil {
+		return false, err
+	}
 	l.files.RLock()
 	if len(l.archive.segments) > 0 {
 		l.files.RUnlock()
@@ -224,7 +353,6 @@ func (l *Log) Drop(through Index) (more bool, err error) {
 	defer l.files.RUnlock()
 	l.mu.Lock()
 	first := l.first
-	through = min(through, max(l.last, 1)-1)
 	last := min(through, first+dropStep-1)
 	l.first = max(first, last+1)
 	l.mu.Unlock()
@@ -232,7 +360,7 @@ func (l *Log) Drop(through Index) (more bool, err error) {
 		return false, nil
 	}
 	if err := guard(logFile, func() error { return l.head.DeleteRange(uint64(first), uint64(last)) }); err != nil {
-		return false, fmt.Errorf("truncate %s: %w", logFile, err)
+		return false, l.fail(fmt.Errorf("truncate %s: %w", logFile, err))
 	}
 	return last < through, nil
 }

@@ -23,7 +23,7 @@ var ErrTooMuch = errors.New("the values are too large to read at once")
 func (s *State) read(keys []causal.Key, withValues bool, room int) (_ []Item, _ *Point, err error) {
 	items := make([]Item, len(keys))
 	var inFile []int
-	var tx *bbolt.Tx
+	var v *view
 
 	s.mu.RLock()
 	point := s.point
@@ -41,17 +41,17 @@ func (s *State) read(keys []causal.Key, withValues bool, room int) (_ []Item, _ 
 		err = ErrTooMuch
 	} else if len(inFile) > 0 {
 		// Begun under the lock, the transaction cannot see a checkpoint beyond point.
-		tx, err = s.db.Begin(false)
+		v, err = s.views.take(s.db)
 	}
 	s.mu.RUnlock()
-	if tx == nil {
+	if v == nil {
 		return items, point, err
 	}
 
-	defer func() { _ = tx.Rollback() }()
+	defer s.views.give(v)
 	err = guard(stateFile, func() (err error) {
 		for _, i := range inFile {
-			bucket := registerBucket(tx, keys[i].Register)
+			bucket := v.bucket(keys[i].Register)
 			if bucket == nil {
 				continue
 			}
@@ -147,12 +147,12 @@ func (s *State) List(span Span, limit int) ([]string, *Point, error) {
 // list returns the span's first limit live keys and the tombstones among them.
 func (b buffer) list(span Span, limit int) []marked {
 	var keys []marked
-	if tree := b[span.Register]; tree != nil {
-		tree.Ascend(span.From, func(name string, item Item) bool {
-			if limit == 0 || !strings.HasPrefix(name, span.Prefix) {
+	if t := b[span.Register]; t != nil {
+		t.ascend(span.From, func(r row) bool {
+			if limit == 0 || !strings.HasPrefix(r.name, span.Prefix) {
 				return false
 			}
-			if keys = append(keys, marked{name, item.Live()}); item.Live() {
+			if keys = append(keys, marked{r.name, r.Live()}); r.Live() {
 				limit--
 			}
 			return true

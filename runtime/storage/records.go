@@ -7,7 +7,7 @@ import (
 	"maps"
 	"slices"
 
-	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/encoding/protowire"
 
 	"github.com/causeway-kv/causeway/placement"
 	"github.com/causeway-kv/causeway/runtime/admin"
@@ -41,20 +41,32 @@ func unseal(place, record []byte) ([]byte, error) {
 	return record[checksumSize:], nil
 }
 
-func sealMessage(place []byte, message proto.Message) ([]byte, error) {
-	record, err := proto.MarshalOptions{}.MarshalAppend(make([]byte, checksumSize), message)
+type message interface {
+	SizeVT() int
+	MarshalToSizedBufferVT([]byte) (int, error)
+	UnmarshalVT([]byte) error
+}
+
+func appendMessage(record []byte, m message, size int) ([]byte, error) {
+	record = slices.Grow(record, size)[:len(record)+size]
+	_, err := m.MarshalToSizedBufferVT(record)
+	return record, err
+}
+
+func sealMessage(place []byte, m message) ([]byte, error) {
+	record, err := appendMessage(make([]byte, checksumSize), m, m.SizeVT())
 	if err != nil {
 		return nil, err
 	}
 	return seal(place, record), nil
 }
 
-func unsealMessage(place, record []byte, message proto.Message) error {
+func unsealMessage(place, record []byte, m message) error {
 	body, err := unseal(place, record)
 	if err != nil {
 		return err
 	}
-	if err := proto.Unmarshal(body, message); err != nil {
+	if err := m.UnmarshalVT(body); err != nil {
 		return fmt.Errorf("%w: %w", ErrDamaged, err)
 	}
 	return nil
@@ -105,31 +117,52 @@ func decodeStanding(m *storagepb.Standing) causal.Record {
 
 func (i Index) place() []byte { return binary.BigEndian.AppendUint64(nil, uint64(i)) }
 
+// encodeEntry writes a storagepb.Entry. It adds the updates one by one, through a message that it reuses.
 func encodeEntry(e *Entry) ([]byte, error) {
-	m := &storagepb.Entry{Standing: encodeStanding(e.Record), Updates: make([]*storagepb.Update, len(e.Updates))}
+	const updatesField = 2
+	head := &storagepb.Entry{Standing: encodeStanding(e.Record)}
 	for _, register := range e.Dropped {
-		m.Dropped = append(m.Dropped, string(register))
+		head.Dropped = append(head.Dropped, string(register))
 	}
-	for i, u := range e.Updates {
-		m.Updates[i] = &storagepb.Update{
-			Register: string(u.Key.Register), Key: []byte(u.Key.Name), Value: u.Value, Delete: u.Delete, Marker: u.Marker,
+	room := checksumSize + head.SizeVT()
+	for i := range e.Updates {
+		u := &e.Updates[i]
+		room += 40 + len(u.Key.Register) + len(u.Key.Name) + len(u.Value) + len(u.Version.Writer) + 6*(len(u.Stamp)+len(u.Sums))
+	}
+	record, err := appendMessage(make([]byte, checksumSize, room), head, head.SizeVT())
+	var m storagepb.Update
+	for i := 0; i < len(e.Updates) && err == nil; i++ {
+		u := &e.Updates[i]
+		m = storagepb.Update{
+			Register: string(u.Key.Register), Key: append(m.Key[:0], u.Key.Name...), Value: u.Value, Delete: u.Delete, Marker: u.Marker,
 			OriginalClock: uint64(u.Original.Clock), OriginalWriter: string(u.Original.Writer),
 			Epoch: uint64(u.Epoch), Writer: string(u.Version.Writer), Clock: uint64(u.Version.Clock), Path: storagepb.Update_Path(u.Path),
-			Stamp: u.Stamp.Pack(), Superseded: e.Superseded[i],
+			Stamp: u.Stamp.AppendPacked(m.Stamp[:0]), Sums: m.Sums[:0], Superseded: e.Superseded[i],
 		}
 		for _, sum := range u.Sums {
-			m.Updates[i].Sums = append(m.Updates[i].Sums, uint32(sum.Counter), uint32(sum.Sum))
+			m.Sums = append(m.Sums, uint32(sum.Counter), uint32(sum.Sum))
 		}
+		size := m.SizeVT()
+		record, err = appendMessage(protowire.AppendVarint(protowire.AppendTag(record, updatesField, protowire.BytesType), uint64(size)), &m, size)
 	}
-	return sealMessage(e.Index.place(), m)
+	if err != nil {
+		return nil, err
+	}
+	return seal(e.Index.place(), record), nil
 }
 
-func decodeEntry(index Index, record []byte) (*Entry, error) {
+func decodeEntry(file string, index Index, record []byte) (_ *Entry, err error) {
+	defer func() {
+		if err != nil {
+			err = fmt.Errorf("%s: entry %d: %w", file, index, err)
+		}
+	}()
 	var m storagepb.Entry
 	if err := unsealMessage(index.place(), record, &m); err != nil {
 		return nil, err
 	}
 	e := &Entry{Index: index, Record: decodeStanding(m.GetStanding())}
+	e.Updates = slices.Grow(e.Updates, len(m.GetUpdates()))
 	for _, register := range m.GetDropped() {
 		e.Dropped = append(e.Dropped, placement.Register(register))
 	}

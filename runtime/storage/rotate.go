@@ -11,13 +11,11 @@ import (
 	raftboltdb "github.com/hashicorp/raft-boltdb/v2"
 )
 
-// While every holder keeps up, the log is one file whose pages are reused, which makes for the cheapest
-// sync. A backlog would make that file large for good and slow to open, so a head that passes headLimit
+// While every holder keeps up, the log is one file whose pages are reused.
+// A backlog would make that file large for good and slow to open, so a head that passes headLimit
 // is archived and a new one begun.
 const (
 	headLimit = 192 << 20
-	// The head's size is checked this many times on its way to the limit.
-	headChecks = 128
 	// nextLogFile is the new head. It is whole by the time that the old one loses its name.
 	nextLogFile = "log.next"
 )
@@ -51,18 +49,17 @@ func settleRotation(dir string) error {
 	return syncDir(dir)
 }
 
-func (l *Log) rotateIfFull(adding int) error {
-	if l.unmeasured += int64(max(adding, pageSize)); l.unmeasured < l.headLimit/headChecks {
-		return nil
-	}
-	l.unmeasured = 0
+// rotateIfFull needs storing.
+func (l *Log) rotateIfFull() error {
 	info, err := os.Stat(filepath.Join(l.dir, logFile))
 	if err != nil || info.Size() <= l.headLimit {
 		return err
 	}
 	l.files.Lock()
 	defer l.files.Unlock()
-	first, last := l.Bounds()
+	l.mu.Lock()
+	first, last := l.first, l.stored
+	l.mu.Unlock()
 	old := &segment{first: first, last: last - 1}
 	if n := len(l.archive.segments); n > 0 {
 		old.first = l.archive.segments[n-1].last + 1
@@ -158,7 +155,7 @@ func (l *Log) disown(through Index) (*segment, error) {
 		archived = oldest.last + 1
 	}
 	if err := guard(logFile, func() error { return l.head.SetUint64(archivedKey, uint64(archived)) }); err != nil {
-		return nil, fmt.Errorf("truncate %s: %w", logFile, err)
+		return nil, l.fail(fmt.Errorf("truncate %s: %w", logFile, err))
 	}
 	l.mu.Lock()
 	l.first = oldest.last + 1

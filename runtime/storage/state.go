@@ -5,7 +5,6 @@ import (
 	"math"
 	"sync"
 
-	"github.com/tidwall/btree"
 	"go.etcd.io/bbolt"
 
 	"github.com/causeway-kv/causeway/placement"
@@ -46,16 +45,6 @@ type Checkpoint struct {
 	Causal causal.Saved
 }
 
-// buffer has the keys written since some checkpoint.
-type buffer map[placement.Register]*btree.Map[string, Item]
-
-func (b buffer) get(key causal.Key) (Item, bool) {
-	if keys := b[key.Register]; keys != nil {
-		return keys.Get(key.Name)
-	}
-	return Item{}, false
-}
-
 // State is the keys and values that the log has led to. The newest are in the active buffer, the
 // ones being checkpointed in the frozen buffer, and the rest in the state file.
 //
@@ -63,6 +52,7 @@ func (b buffer) get(key causal.Key) (Item, bool) {
 // number read.
 type State struct {
 	db        *bbolt.DB
+	views     views
 	recovered Checkpoint
 	// reach is the last entry that the file had any key from when it was opened.
 	reach Index
@@ -71,8 +61,10 @@ type State struct {
 	// while the file is read or written.
 	mu             sync.RWMutex
 	active, frozen buffer
-	point          *Point
-	sizes          map[placement.Register]rebalance.Size
+	// expected has the number of keys that each register had in the buffer before the active one.
+	expected map[placement.Register]int
+	point    *Point
+	sizes    map[placement.Register]rebalance.Size
 }
 
 func openState(path string, readOnly bool) (*State, error) {
@@ -170,15 +162,9 @@ func (s *State) Show(e *Entry, point *Point) {
 	if s.point = point; e == nil {
 		return
 	}
-	for i, u := range e.Updates {
-		if e.Superseded[i] {
-			continue
+	for i := range e.Updates {
+		if u := &e.Updates[i]; !e.Superseded[i] {
+			s.active.set(u.Key, Item{Version: u.Rank(), Value: u.Value, Tombstone: u.Delete}, s.expected)
 		}
-		keys := s.active[u.Key.Register]
-		if keys == nil {
-			keys = new(btree.Map[string, Item])
-			s.active[u.Key.Register] = keys
-		}
-		keys.Set(u.Key.Name, Item{Version: u.Rank(), Value: u.Value, Tombstone: u.Delete})
 	}
 }

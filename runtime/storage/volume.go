@@ -108,6 +108,7 @@ func (v *Volume) Create(tenure placement.Tenure, config admin.Config) error {
 		func() error { return os.RemoveAll(draft) },
 		func() error { return os.Mkdir(draft, 0o750) },
 		func() error { return createLog(filepath.Join(draft, logFile), id) },
+		func() error { return createJournal(draft, id.Incarnation) },
 		func() error { return stamp(filepath.Join(draft, stateFile), stateMetaBucket, id) },
 		func() error { return saveConfig(draft, config) },
 		func() error { return rename(draft, v.path(tenure)) },

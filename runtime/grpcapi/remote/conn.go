@@ -3,12 +3,12 @@ package remote
 import (
 	"context"
 	"errors"
+	"runtime"
 	"slices"
 	"sync"
 	"sync/atomic"
 
 	"google.golang.org/grpc/metadata"
-	"google.golang.org/protobuf/proto"
 
 	"github.com/causeway-kv/causeway/placement"
 	"github.com/causeway-kv/causeway/runtime/grpcapi/kvpb"
@@ -34,6 +34,8 @@ type Conn struct {
 	// slots has a value for each element of calls.
 	slots  chan struct{}
 	outbox *wire.Outbox[*kvpb.Call]
+	// crowded means that other calls were under way when the last was answered.
+	crowded atomic.Bool
 
 	mu     sync.Mutex
 	lastID uint64
@@ -92,7 +94,7 @@ func (c *Conn) Close() {
 
 // Call sends a call, whose id it sets, and waits for the answer. If that is an error, Call returns both.
 func (c *Conn) Call(ctx context.Context, m *kvpb.Call) (*kvpb.Answer, error) {
-	size := proto.Size(m)
+	size := m.SizeVT()
 	if size > wire.MaxCallSize {
 		return nil, tooLarge(size)
 	}
@@ -116,7 +118,7 @@ func (c *Conn) Call(ctx context.Context, m *kvpb.Call) (*kvpb.Answer, error) {
 	c.lastID++
 	m.Id, c.calls[c.lastID] = c.lastID, pending
 	c.mu.Unlock()
-	c.outbox.Put(m, size)
+	c.outbox.Put(m)
 
 	select {
 	case r := <-pending.result:
@@ -143,7 +145,7 @@ func (c *Conn) abandon(ctx context.Context, id uint64, pending *call) result {
 		return result{err: Canceled(ctx)}
 	}
 	cancel := &kvpb.Call{Id: id, Kind: &kvpb.Call_Cancel{Cancel: &kvpb.Cancel{}}}
-	c.outbox.Put(cancel, proto.Size(cancel))
+	c.outbox.Put(cancel)
 	if pending.write {
 		return result{err: kv.Errorf(kv.OutcomeUnknown, "the write was given up after it was sent to replica %q, so it may have been made: %v", c.replica, context.Cause(ctx))}
 	}
@@ -161,6 +163,11 @@ func (c *Conn) send(stream kvpb.KVService_MultiplexClient) {
 		case <-c.outbox.Ready():
 		case <-c.alive.Done():
 			return
+		}
+		if c.crowded.Load() {
+			// The callers that were answered together are about to call again, and a message costs far
+			// more than a call.
+			runtime.Gosched()
 		}
 		batch := c.outbox.Take()
 		c.mu.Lock()
@@ -187,6 +194,7 @@ func (c *Conn) receive(stream kvpb.KVService_MultiplexClient) {
 			c.described(description)
 		}
 		c.mu.Lock()
+		c.crowded.Store(len(c.calls) > 1)
 		for _, answer := range batch.GetAnswers() {
 			if pending := c.calls[answer.GetId()]; pending != nil {
 				r := result{answer: answer}
@@ -230,7 +238,7 @@ func (c *Conn) broken(why string) *kv.Error {
 // Watch starts a watch, which lasts until ctx or the connection ends. Each call of next returns one
 // response. The caller must end ctx unless next has failed.
 func (c *Conn) Watch(ctx context.Context, m *kvpb.WatchRequest) (next func() (*kvpb.WatchResponse, error)) {
-	if size := proto.Size(m); size > wire.MaxCallSize {
+	if size := m.SizeVT(); size > wire.MaxCallSize {
 		return func() (*kvpb.WatchResponse, error) { return nil, tooLarge(size) }
 	}
 	stream, err := c.rpc.Watch(metadata.NewOutgoingContext(ctx, c.metadata), m)

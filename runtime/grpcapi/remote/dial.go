@@ -44,7 +44,7 @@ type Target struct {
 // ctx ends or Close is called. It never reconnects, so all that it carries goes to the one replica,
 // even if the address is a load balancer's. The error is a *kv.Error.
 func Dial(ctx context.Context, target Target) (*Conn, error) {
-	c := &Conn{metadata: target.Metadata, outbox: wire.NewOutbox[*kvpb.Call](), calls: map[uint64]*call{}, done: make(chan struct{})}
+	c := &Conn{metadata: target.Metadata, outbox: wire.NewOutbox((*kvpb.Call).SizeVT), calls: map[uint64]*call{}, done: make(chan struct{})}
 	c.alive, c.end = context.WithCancelCause(ctx)
 	stream, err := c.open(target)
 	if err != nil {
@@ -81,7 +81,7 @@ func (c *Conn) open(target Target) (kvpb.KVService_MultiplexClient, error) {
 		grpc.WithDisableRetry(),
 		grpc.WithInitialWindowSize(wire.Window), grpc.WithInitialConnWindowSize(wire.Window),
 		// A description grows with the layout, so only the replica can bound what it sends.
-		grpc.WithDefaultCallOptions(grpc.MaxCallRecvMsgSize(math.MaxInt32)),
+		grpc.WithDefaultCallOptions(grpc.MaxCallRecvMsgSize(math.MaxInt32), grpc.ForceCodecV2(wire.Codec)),
 	)
 	if err != nil {
 		return nil, err

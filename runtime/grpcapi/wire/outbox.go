@@ -23,22 +23,30 @@ const (
 // Outbox gathers what many goroutines have to send, for the one that sends. Nothing waits for a
 // batch to fill: a batch is whatever came while the one before it was being sent.
 type Outbox[T any] struct {
+	size  func(T) int
 	ready chan struct{}
 
 	mu    sync.Mutex
 	items []T
-	sizes []int
 }
 
 // NewOutbox makes an empty one.
-func NewOutbox[T any]() *Outbox[T] { return &Outbox[T]{ready: make(chan struct{}, 1)} }
+func NewOutbox[T any](size func(T) int) *Outbox[T] {
+	return &Outbox[T]{size: size, ready: make(chan struct{}, 1)}
+}
 
 // Put never blocks. Its callers bound what they have waiting.
-func (o *Outbox[T]) Put(item T, size int) {
+func (o *Outbox[T]) Put(items ...T) {
+	if len(items) == 0 {
+		return
+	}
 	o.mu.Lock()
-	defer o.mu.Unlock()
-	o.items, o.sizes = append(o.items, item), append(o.sizes, size)
-	o.signal()
+	first := len(o.items) == 0
+	o.items = append(o.items, items...)
+	o.mu.Unlock()
+	if first {
+		o.signal()
+	}
 }
 
 func (o *Outbox[T]) signal() {
@@ -56,11 +64,13 @@ func (o *Outbox[T]) Take() []T {
 	o.mu.Lock()
 	defer o.mu.Unlock()
 	n := 0
-	for size := 0; n < len(o.items) && (n == 0 || size+o.sizes[n] <= batchSize); n++ {
-		size += o.sizes[n]
+	for size := 0; n < len(o.items); n++ {
+		if size += o.size(o.items[n]); n > 0 && size > batchSize {
+			break
+		}
 	}
 	batch := slices.Clone(o.items[:n])
-	o.items, o.sizes = slices.Delete(o.items, 0, n), slices.Delete(o.sizes, 0, n)
+	o.items = slices.Delete(o.items, 0, n)
 	if len(o.items) > 0 {
 		o.signal()
 	}

@@ -1,0 +1,119 @@
+package grpcapi
+
+import (
+	"context"
+
+	"github.com/causeway-kv/causeway/runtime/grpcapi/kvpb"
+	"github.com/causeway-kv/causeway/runtime/grpcapi/wire"
+	"github.com/causeway-kv/causeway/runtime/kv"
+)
+
+// shareSize is how many calls of a stream share a goroutine, for as long as none has to wait.
+const shareSize = 16
+
+// job is a call that a multiplexer has started.
+type job struct {
+	call *kvpb.Call
+	room int64
+	// issued is set for a write that has gone the express way.
+	issued kv.Issued
+	answer kvpb.Answer
+
+	// These are under multiplexer.mu. cancel is set once the call has a goroutine of its own.
+	canceled bool
+	cancel   context.CancelFunc
+}
+
+// serveShare answers the reads among some calls at once, and the writes when they are on disk.
+func (m *multiplexer) serveShare(jobs []*job) {
+	express := m.caller.check() == nil
+	var read, written []*job
+	for _, j := range jobs {
+		switch {
+		case express && m.readNow(j):
+			read = append(read, j)
+		case express && m.writeNow(j):
+			written = append(written, j)
+		default:
+			go m.serveAlone(j)
+		}
+	}
+	m.outbox.Put(read...)
+	for _, j := range written {
+		if result, err := j.issued.Wait(); err != nil {
+			j.answer.Kind = &kvpb.Answer_Error{Error: wire.EncodeError(err)}
+		} else {
+			j.answer.Kind = &kvpb.Answer_Write{Write: m.written(result)}
+		}
+	}
+	m.outbox.Put(written...)
+}
+
+func (m *multiplexer) readNow(j *job) bool {
+	request := j.call.GetRead()
+	if request == nil {
+		return false
+	}
+	call, err := m.admit(context.Background(), request)
+	if err != nil {
+		return false
+	}
+	result, ok := m.service.express.ReadNow(call, wire.Map(request.GetKeys(), wire.DecodeKey))
+	if ok {
+		j.answer.Kind = &kvpb.Answer_Read{Read: m.found(result)}
+	}
+	return ok
+}
+
+func (m *multiplexer) writeNow(j *job) (ok bool) {
+	request := j.call.GetWrite()
+	if request == nil || request.GetCopies() != 0 && request.GetCopies() != 1 {
+		return false
+	}
+	call, err := m.admit(context.Background(), request)
+	if err == nil {
+		j.issued, ok = m.service.express.WriteNow(call, wire.Map(request.GetMutations(), wire.DecodeMutation))
+	}
+	return ok
+}
+
+func (m *multiplexer) serveAlone(j *job) {
+	ctx, cancel := context.WithCancel(m.stream.Context())
+	defer cancel()
+	m.mu.Lock()
+	if j.cancel = cancel; j.canceled {
+		cancel()
+	}
+	m.mu.Unlock()
+	if failure := m.serve(ctx, j.call, &j.answer); failure != nil {
+		j.answer.Kind = &kvpb.Answer_Error{Error: failure}
+	}
+	m.outbox.Put(j)
+}
+
+func (m *multiplexer) serve(ctx context.Context, call *kvpb.Call, a *kvpb.Answer) (failure *kvpb.Error) {
+	if err := m.caller.check(); err != nil {
+		return wire.EncodeError(err)
+	}
+	switch kind := call.GetKind().(type) {
+	case *kvpb.Call_Read:
+		result := &kvpb.Answer_Read{}
+		result.Read, failure = m.read(ctx, kind.Read)
+		a.Kind = result
+	case *kvpb.Call_Write:
+		result := &kvpb.Answer_Write{}
+		result.Write, failure = m.write(ctx, kind.Write)
+		a.Kind = result
+	case *kvpb.Call_List:
+		result := &kvpb.Answer_List{}
+		result.List, failure = m.list(ctx, kind.List)
+		a.Kind = result
+	case *kvpb.Call_Copies:
+		result := &kvpb.Answer_Copies{}
+		result.Copies, failure = m.copies(ctx, kind.Copies)
+		a.Kind = result
+	default:
+		failure = wire.EncodeError(kv.Errorf(kv.BadRequest, "the call is of no kind that this replica knows: use read, write, list, copies or cancel"))
+	}
+	return failure
+}

@@ -1,0 +1,86 @@
+package storage
+
+import (
+	"sync"
+
+	"go.etcd.io/bbolt"
+
+	"github.com/causeway-kv/causeway/placement"
+)
+
+// spareViews bounds the views that are kept.
+const spareViews = 16
+
+// view is a read transaction with the buckets that it has opened, which together cost as much as a look-up.
+type view struct {
+	tx      *bbolt.Tx
+	buckets map[placement.Register]*bbolt.Bucket
+	// edition is that of views when it began.
+	edition uint64
+}
+
+func (v *view) bucket(register placement.Register) *bbolt.Bucket {
+	bucket := v.buckets[register]
+	if bucket == nil {
+		if bucket = registerBucket(v.tx, register); bucket != nil {
+			v.buckets[register] = bucket
+		}
+	}
+	return bucket
+}
+
+// views keeps read transactions for reuse while the file does not change. None is kept during a write,
+// which may have to wait for every reader to end.
+type views struct {
+	mu    sync.Mutex
+	spare []*view
+	// edition grows whenever a write ends.
+	edition uint64
+	writers int
+}
+
+func (vs *views) take(db *bbolt.DB) (*view, error) {
+	vs.mu.Lock()
+	if n := len(vs.spare); n > 0 {
+		defer vs.mu.Unlock()
+		v := vs.spare[n-1]
+		vs.spare = vs.spare[:n-1]
+		return v, nil
+	}
+	edition := vs.edition
+	vs.mu.Unlock()
+	tx, err := db.Begin(false)
+	if err != nil {
+		return nil, err
+	}
+	return &view{tx: tx, buckets: map[placement.Register]*bbolt.Bucket{}, edition: edition}, nil
+}
+
+func (vs *views) give(v *view) {
+	vs.mu.Lock()
+	keep := vs.writers == 0 && v.edition == vs.edition && len(vs.spare) < spareViews
+	if keep {
+		vs.spare = append(vs.spare, v)
+	}
+	vs.mu.Unlock()
+	if !keep {
+		_ = v.tx.Rollback()
+	}
+}
+
+// writing runs something that changes or closes the file.
+func (vs *views) writing(write func() error) error {
+	vs.mu.Lock()
+	spare := vs.spare
+	vs.spare, vs.writers = nil, vs.writers+1
+	vs.mu.Unlock()
+	for _, v := range spare {
+		_ = v.tx.Rollback()
+	}
+	defer func() {
+		vs.mu.Lock()
+		defer vs.mu.Unlock()
+		vs.edition, vs.writers = vs.edition+1, vs.writers-1
+	}()
+	return write()
+}
