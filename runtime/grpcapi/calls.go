@@ -19,7 +19,7 @@ type job struct {
 	issued kv.Issued
 	answer kvpb.Answer
 
-	// These are under multiplexer.mu. cancel is set once the call has a goroutine of its own.
+	// These are under multiplexer.mu. cancel is set once the call has to wait, and ends that wait.
 	canceled bool
 	cancel   context.CancelFunc
 }
@@ -39,14 +39,57 @@ func (m *multiplexer) serveShare(jobs []*job) {
 		}
 	}
 	m.outbox.Put(read...)
-	for _, j := range written {
-		if result, err := j.issued.Wait(); err != nil {
-			j.answer.Kind = &kvpb.Answer_Error{Error: wire.EncodeError(err)}
-		} else {
-			j.answer.Kind = &kvpb.Answer_Write{Write: m.written(result)}
+	if len(written) > 0 {
+		m.awaitDisk(written)
+	}
+}
+
+// awaitDisk answers writes that have gone the express way. If one is canceled, the share breaks up and
+// each that is left waits alone.
+func (m *multiplexer) awaitDisk(jobs []*job) {
+	ctx, cancel := m.waitContext(jobs...)
+	defer cancel()
+	for i, j := range jobs {
+		result, err := j.issued.Wait(ctx)
+		if err != nil && ctx.Err() != nil {
+			m.outbox.Put(jobs[:i]...)
+			for _, left := range jobs[i:] {
+				go m.awaitDiskAlone(left)
+			}
+			return
+		}
+		m.answerWrite(j, result, err)
+	}
+	m.outbox.Put(jobs...)
+}
+
+func (m *multiplexer) awaitDiskAlone(j *job) {
+	ctx, cancel := m.waitContext(j)
+	defer cancel()
+	result, err := j.issued.Wait(ctx)
+	m.answerWrite(j, result, err)
+	m.outbox.Put(j)
+}
+
+func (m *multiplexer) answerWrite(j *job, result kv.WriteResult, err error) {
+	if err != nil {
+		j.answer.Kind = &kvpb.Answer_Error{Error: wire.EncodeError(err)}
+	} else {
+		j.answer.Kind = &kvpb.Answer_Write{Write: m.written(result)}
+	}
+}
+
+// waitContext ends with the stream, or when any of the calls is canceled.
+func (m *multiplexer) waitContext(jobs ...*job) (context.Context, context.CancelFunc) {
+	ctx, cancel := context.WithCancel(m.stream.Context())
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	for _, j := range jobs {
+		if j.cancel = cancel; j.canceled {
+			cancel()
 		}
 	}
-	m.outbox.Put(written...)
+	return ctx, cancel
 }
 
 func (m *multiplexer) readNow(j *job) bool {
@@ -78,13 +121,8 @@ func (m *multiplexer) writeNow(j *job) (ok bool) {
 }
 
 func (m *multiplexer) serveAlone(j *job) {
-	ctx, cancel := context.WithCancel(m.stream.Context())
+	ctx, cancel := m.waitContext(j)
 	defer cancel()
-	m.mu.Lock()
-	if j.cancel = cancel; j.canceled {
-		cancel()
-	}
-	m.mu.Unlock()
 	if failure := m.serve(ctx, j.call, &j.answer); failure != nil {
 		j.answer.Kind = &kvpb.Answer_Error{Error: failure}
 	}

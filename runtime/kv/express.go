@@ -1,5 +1,7 @@
 package kv
 
+import "context"
+
 // Express is a short way into a Store, for the many requests that need nothing but this replica's
 // disk. It takes no context and never waits for anyone else, so one goroutine can serve many calls.
 // Where it says no, it has changed nothing, and the Store gives the answer or the error.
@@ -11,6 +13,7 @@ type Express interface {
 
 // Issued is a write on its way to the disk.
 type Issued interface {
-	// Wait returns what Store.Write would have.
-	Wait() (WriteResult, error)
+	// Wait returns what Store.Write would have. If ctx ends first that is OutcomeUnknown: the write goes
+	// on, and may be waited for again.
+	Wait(ctx context.Context) (WriteResult, error)
 }

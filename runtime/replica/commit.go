@@ -36,6 +36,15 @@ func (c *commit) finish(point *storage.Point, err error) {
 	close(c.done)
 }
 
+func (c *commit) finished() bool {
+	select {
+	case <-c.done:
+		return true
+	default:
+		return false
+	}
+}
+
 // offer runs change on the core unless the open commit is full, and returns that commit.
 func (r *Replica) offer(size int, change func() error) (open *commit, taken bool, err error) {
 	r.mu.Lock()

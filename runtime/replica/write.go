@@ -30,12 +30,7 @@ func (r *Replica) Write(ctx context.Context, call kv.Call, mutations []kv.Mutati
 	if err != nil {
 		return kv.WriteResult{}, err
 	}
-	select {
-	case <-w.commit.done:
-	case <-ctx.Done():
-		return kv.WriteResult{}, kv.Errorf(kv.OutcomeUnknown, "the request was given up while the write was going to disk, so it may have been made")
-	}
-	result, err := w.Wait()
+	result, err := w.Wait(ctx)
 	if err == nil && copies > 1 {
 		if have := r.awaitCopies(ctx, w.receipts, copies, &patience); have < copies {
 			return result, kv.TooFewCopies(have, copies)
@@ -100,8 +95,15 @@ func (w *issued) make(epoch placement.Epoch, mutations []kv.Mutation, wall causa
 }
 
 // Wait implements kv.Issued.
-func (w *issued) Wait() (kv.WriteResult, error) {
-	if <-w.commit.done; w.commit.err != nil {
+func (w *issued) Wait(ctx context.Context) (kv.WriteResult, error) {
+	if !w.commit.finished() {
+		select {
+		case <-w.commit.done:
+		case <-ctx.Done():
+			return kv.WriteResult{}, kv.Errorf(kv.OutcomeUnknown, "the request was given up while the write was going to disk, so it may have been made")
+		}
+	}
+	if w.commit.err != nil {
 		return kv.WriteResult{}, w.commit.err
 	}
 	return kv.WriteResult{Receipts: w.receipts, Session: w.replica.seen(w.session, w.commit.point)}, nil

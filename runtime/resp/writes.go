@@ -178,11 +178,12 @@ func (c *conn) write(wait patience, mutations []kv.Mutation) error {
 }
 
 func (c *conn) send(wait patience, mutations []kv.Mutation) (kv.WriteResult, error) {
-	if express := c.server.options.Express; express != nil {
+	defer c.blocking().unwatch()
+	// A caller that has gone may be writing the same keys on another connection by now.
+	if express := c.server.options.Express; express != nil && c.ctx.Err() == nil {
 		if issued, ok := express.WriteNow(c.call, mutations); ok {
-			return issued.Wait()
+			return issued.Wait(c.ctx)
 		}
 	}
-	defer c.blocking().unwatch()
 	return c.server.options.Store.Write(c.ctx, wait.call(c.call.Session), mutations, 1)
 }
