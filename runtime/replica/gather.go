@@ -3,7 +3,8 @@ package replica
 import "time"
 
 // A sync costs about as much processor time as several writes. So when many callers have lately been
-// writing at once, a commit waits a moment for as many again. A lone caller, or a few, never wait.
+// writing at once, a commit waits a moment for as many again. A commit that waits in vain ends
+// that, so a lone caller, or a few, wait only once after a crowd has gone.
 const (
 	crowdLeast = 4
 	crowdMost  = 32
