@@ -13,6 +13,10 @@ type listeners struct {
 
 func listen(addresses Addresses, loopbackOnly bool) (*listeners, error) {
 	l := &listeners{}
+	var danger string
+	if loopbackOnly {
+		danger = "without TLS anyone who reached it could read and write"
+	}
 	for _, want := range []struct {
 		name, address string
 		listener      *net.Listener
@@ -23,7 +27,7 @@ func listen(addresses Addresses, loopbackOnly bool) (*listeners, error) {
 		{"peer", addresses.Peer, &l.peer},
 		{"probe", addresses.Probes, &l.probes},
 	} {
-		listener, err := listenOn(want.address, loopbackOnly)
+		listener, err := listenOn(want.address, danger)
 		if err != nil {
 			l.close()
 			return nil, fmt.Errorf("%s listener: %w", want.name, err)
@@ -31,7 +35,7 @@ func listen(addresses Addresses, loopbackOnly bool) (*listeners, error) {
 		*want.listener = listener
 	}
 	if addresses.Profiles != "" {
-		listener, err := listenOn(addresses.Profiles, true)
+		listener, err := listenOn(addresses.Profiles, "profiles are served without a password")
 		if err != nil {
 			l.close()
 			return nil, fmt.Errorf("profile listener: %w", err)
@@ -41,7 +45,9 @@ func listen(addresses Addresses, loopbackOnly bool) (*listeners, error) {
 	return l, nil
 }
 
-func listenOn(address string, loopbackOnly bool) (net.Listener, error) {
+// listenOn keeps to loopback if it is given a danger, which says what is wrong with any other address.
+func listenOn(address, danger string) (net.Listener, error) {
+	loopbackOnly := danger != ""
 	resolved, err := net.ResolveTCPAddr("tcp", address)
 	if err != nil {
 		return nil, err
@@ -50,7 +56,7 @@ func listenOn(address string, loopbackOnly bool) (net.Listener, error) {
 		resolved.IP = net.IPv4(127, 0, 0, 1)
 	}
 	if loopbackOnly && !resolved.IP.IsLoopback() {
-		return nil, fmt.Errorf("%s is not a loopback address, and without TLS anyone who reached it could read and write", address)
+		return nil, fmt.Errorf("%s is not a loopback address, and %s", address, danger)
 	}
 	return net.ListenTCP("tcp", resolved)
 }
