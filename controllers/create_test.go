@@ -59,6 +59,19 @@ func TestNewStoreComesUp(t *testing.T) {
 	}
 }
 
+func TestPodTellsTheReplicaItsMemoryLimitInBytes(t *testing.T) {
+	container := fetch[corev1.Pod](serving(t), "shop-eu-0").Spec.Containers[0]
+	if !slices.ContainsFunc(container.Env, func(variable corev1.EnvVar) bool {
+		if variable.ValueFrom == nil || !slices.Contains(container.Args, "--memory-limit=$("+variable.Name+")") {
+			return false
+		}
+		field := variable.ValueFrom.ResourceFieldRef
+		return field != nil && field.Resource == "limits.memory" && field.Divisor.Value() == 1
+	}) {
+		t.Errorf("the arguments are %q, and the variables %v", container.Args, container.Env)
+	}
+}
+
 // Every test's pods are admitted under the restricted profile. This one shows that it is enforced.
 func TestNamespaceRefusesALaxerPod(t *testing.T) {
 	f := serving(t)

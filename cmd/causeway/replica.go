@@ -26,6 +26,9 @@ func newReplicaCommand() *cobra.Command {
 			if configFile == "" || options.DataDir == "" || options.SecretsDir == "" {
 				return exitError{exitUsage, errors.New("--config, --data and --secrets are all required")}
 			}
+			if memoryLimit.Sign() < 0 {
+				return exitError{exitUsage, fmt.Errorf("--memory-limit is %s: give a size, or 0 for no limit", &memoryLimit)}
+			}
 			var err error
 			if options.Tuning.Heap, err = node.FitHeap(heap.Value(), memoryLimit.Value()); err != nil {
 				return exitError{exitUsage, fmt.Errorf("--heap: %w", err)}
@@ -58,7 +61,7 @@ func newReplicaCommand() *cobra.Command {
 	flags.StringVar(&options.Listen.Probes, "probes", ":8081", "where to serve /healthz and /readyz")
 	flags.StringVar(&options.Listen.Profiles, "profiles", os.Getenv("CAUSEWAY_PROFILES"), "a loopback address at which to serve /debug/pprof/ (default $CAUSEWAY_PROFILES, or none)")
 	flags.Var(&heap, "heap", "the bound on the heap, to which the buffers are sized")
-	flags.Var(&memoryLimit, "memory-limit", "the container's memory limit: the heap is held to half of it")
+	flags.Var(&memoryLimit, "memory-limit", "the container's memory limit: the heap is held to half of it, but to no less than 64Mi")
 	flags.DurationVar(&options.Drain, "drain", 0, "how long to go on serving after turning unready, when asked to stop")
 	return cmd
 }

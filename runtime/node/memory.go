@@ -15,7 +15,7 @@ const (
 )
 
 // FitHeap lowers a bound on the heap to half of a container's memory limit, which leaves the other
-// half for the pages of the files. A limit of zero means none.
+// half for the pages of the files. It never goes below leastHeap. A limit of zero means none.
 func FitHeap(heap, memoryLimit int64) (int, error) {
 	if heap < leastHeap {
 		return 0, fmt.Errorf("a heap of %d bytes is too small: give at least %dMi", heap, leastHeap>>20)
