@@ -92,7 +92,9 @@ func TestReplicaOnAWrongDiskIsRebuilt(t *testing.T) {
 		}},
 		"a wrecked state file": {late: "v", harm: wreck("state.db", func(data []byte) []byte { return bytes.Repeat([]byte{1}, len(data)) })},
 		"a wrecked config":     {late: "v", harm: wreck("config", func(data []byte) []byte { return data[1:] })},
-		"a zeroed page of the log": {only: "v", harm: wreck("log.db", func(data []byte) []byte {
+		"a wrecked log":        {only: "v", late: "v", harm: wreck("log.db", func(data []byte) []byte { return bytes.Repeat([]byte{1}, len(data)) })},
+		"a wrecked journal":    {only: "v", late: "v", harm: wreck("journal", func(data []byte) []byte { return data[1:] })},
+		"a zeroed page of the log": {only: "v", late: "v", harm: wreck("log.db", func(data []byte) []byte {
 			for page := range slices.Chunk(data, os.Getpagesize()) {
 				if bytes.Contains(page, []byte("late")) {
 					clear(page)

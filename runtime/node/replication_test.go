@@ -55,7 +55,7 @@ func TestUpdatesGoOnlyToHolders(t *testing.T) {
 	eventually(t, store, "ap", "catalog/1", "public-value")
 	store.Stop("ap")
 
-	for _, file := range []string{"log.db", "state.db"} {
+	for _, file := range []string{"journal", "log.db", "state.db"} {
 		data, err := os.ReadFile(dataFile(t, store, "ap", file))
 		if err != nil {
 			t.Fatal(err)

@@ -5,6 +5,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"hash/fnv"
 	"io/fs"
 	"os"
 	"path/filepath"
@@ -22,8 +23,12 @@ const Format = 1
 // ErrDamaged means that a file is not as this replica wrote it.
 var ErrDamaged = errors.New("damaged")
 
-// lockWait bounds the wait for bbolt's own file lock, which would otherwise be endless.
-const lockWait = 5 * time.Second
+const (
+	// lockWait bounds the wait for bbolt's own file lock, which would otherwise be endless.
+	lockWait = 5 * time.Second
+	// mapReserve is address space mapped ahead. To map more, bbolt must pause every reader.
+	mapReserve = 1 << 30
+)
 
 // Both files have a bucket with the format and the identity. The log uses the one that BoltStore
 // keeps for its Set and Get.
@@ -114,6 +119,9 @@ func checkPages(path string) error {
 			return err
 		}
 		defer func() { _ = db.Close() }()
+		if err := checkCommits(path, db.Info().PageSize); err != nil {
+			return err
+		}
 		return db.View(func(tx *bbolt.Tx) error {
 			return tx.ForEach(func(_ []byte, bucket *bbolt.Bucket) error {
 				var previous []byte
@@ -128,6 +136,30 @@ func checkPages(path string) error {
 			})
 		})
 	})
+}
+
+// checkCommits checks both of the log's meta pages. bbolt takes a bad one for a torn write and goes back
+// a commit, which can forget an acknowledged entry. But what it writes there is within one sector.
+func checkCommits(path string, pageSize int) error {
+	// The page's header is followed by the commit, and that by its FNV-1a.
+	const commitAt, sumAt, end = 16, 72, 80
+	file, err := os.Open(path)
+	if err != nil {
+		return err
+	}
+	defer func() { _ = file.Close() }()
+	for page := range 2 {
+		var meta [end]byte
+		if _, err := file.ReadAt(meta[:], int64(page*pageSize)); err != nil {
+			return err
+		}
+		sum := fnv.New64a()
+		sum.Write(meta[commitAt:sumAt])
+		if sum.Sum64() != binary.NativeEndian.Uint64(meta[sumAt:]) {
+			return fmt.Errorf("%s: meta page %d: %w", logFile, page, errChecksum)
+		}
+	}
+	return nil
 }
 
 // guard turns bbolt's answer to a damaged page, a panic or a fault in its memory map, into an error.

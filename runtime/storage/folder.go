@@ -97,19 +97,17 @@ func (v *Volume) Open(tenure placement.Tenure) (_ *Folder, err error) {
 			return nil, fmt.Errorf("%w: %s ends at entry %d, and %s has entries %d to %d", ErrDamaged, stateFile, at, logFile, first, last)
 		}
 	}
+	// The last owner may have been killed before it synced a commit, whose freed pages are about to be reused.
+	if err := errors.Join(syncPath(logPath), syncPath(statePath)); err != nil {
+		return nil, err
+	}
+	if err := f.State.recommit(); err != nil {
+		return nil, err
+	}
 	if f.Log, err = openLog(f.dir, logID, false); err != nil {
 		return nil, err
 	}
 	return f, nil
-}
-
-// peekLog checks that a log is all there and gives its bounds, without writing to it.
-func peekLog(dir string, id identity) (first, last Index, err error) {
-	l, err := openLog(dir, id, true)
-	if err != nil {
-		return 0, 0, err
-	}
-	return l.first, l.last, errors.Join(l.damage, l.checkArchive(), l.close())
 }
 
 // Close releases the files. What is not checkpointed is replayed by the next owner.

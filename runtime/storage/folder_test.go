@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"encoding/binary"
 	"errors"
+	"fmt"
 	"os"
 	"path/filepath"
 	"slices"
@@ -26,14 +27,6 @@ func usedFolder(t *testing.T) string {
 	d.drop(1)
 	check(t, d.Close())
 	return d.dir
-}
-
-func contents(dir string) (all []byte) {
-	for _, name := range []string{logFile, stateFile} {
-		data, _ := os.ReadFile(filepath.Join(dir, name))
-		all = append(all, data...)
-	}
-	return all
 }
 
 func setFormat(t *testing.T, path string, bucket []byte, format uint64) {
@@ -63,35 +56,28 @@ func TestOpenRefusesWithTheReasonAndChangesNothing(t *testing.T) {
 			check(t, os.Rename(in(usedFolder(t), logFile), in(dir, logFile)))
 		},
 		"damaged: state.db ends at entry 3, and log.db has entries 2 to 2": func(t *testing.T, dir string) {
-			older, err := os.ReadFile(in(dir, logFile))
-			check(t, err)
+			log, journal := readFile(t, dir, logFile), readFile(t, dir, journalFile)
 			d := openDisk(t, filepath.Dir(dir))
 			d.put("key", "later")
 			d.checkpoint()
 			check(t, d.Close())
-			check(t, os.WriteFile(in(dir, logFile), older, 0o600))
+			writeFile(t, dir, logFile, log)
+			writeFile(t, dir, journalFile, journal)
 		},
 		"damaged: state.db ends at entry 4, and log.db has entries 2 to 3": func(t *testing.T, dir string) {
 			d := openDisk(t, filepath.Dir(dir))
 			d.put("z", "later")
-			older, err := os.ReadFile(in(dir, logFile))
-			check(t, err)
+			older := readFile(t, dir, journalFile)
 			d.put("a", "in a checkpoint that is cut short")
-			_, err = d.State.beginFlush(d.State.Freeze()).step(1)
-			check(t, errors.Join(err, d.Close(), os.WriteFile(in(dir, logFile), older, 0o600)))
+			_, err := d.State.beginFlush(d.State.Freeze()).step(1)
+			check(t, errors.Join(err, d.Close()))
+			writeFile(t, dir, journalFile, older)
 		},
 	} {
 		t.Run(want, func(t *testing.T) {
 			dir := usedFolder(t)
 			harm(t, dir)
-			before := contents(dir)
-			volume := &Volume{dir: filepath.Dir(dir), store: config.Store, replica: config.Replica}
-			if _, err := volume.Open(1); err == nil || !strings.Contains(err.Error(), want) || errors.Is(err, ErrDamaged) != strings.Contains(want, "damaged") {
-				t.Errorf("got %v", err)
-			}
-			if !bytes.Equal(before, contents(dir)) {
-				t.Error("the refusal changed a file")
-			}
+			wantRefusal(t, dir, want)
 		})
 	}
 }
@@ -139,5 +125,30 @@ func TestFlippedBitIsNeverReturned(t *testing.T) {
 		if !errors.Is(err, ErrDamaged) {
 			t.Errorf("got %v", err)
 		}
+	}
+}
+
+// bbolt would go back a commit, and the entry is in no journal.
+func TestFlippedBitInTheLogsCommitIsDamage(t *testing.T) {
+	for page := range 2 {
+		d := openDisk(t, t.TempDir())
+		d.extend(journalMost)
+		check(t, d.Close())
+		editFile(t, d.dir, logFile, func(data []byte) { data[page*os.Getpagesize()+64] ^= 1 })
+		wantRefusal(t, d.dir, fmt.Sprintf("log.db: meta page %d: damaged", page))
+	}
+}
+
+func TestOpenWritesTheCheckpointAgain(t *testing.T) {
+	commit := func(d *disk) (id int) {
+		check(t, d.State.db.View(func(tx *bbolt.Tx) error { id = tx.ID(); return nil }))
+		return id
+	}
+	d := openDisk(t, filepath.Dir(usedFolder(t)))
+	before := commit(d)
+	d = d.reopen()
+	defer func() { check(t, d.Close()) }()
+	if after := commit(d); after <= before || d.State.Recovered().Index != 2 {
+		t.Errorf("commit %d follows commit %d, with checkpoint %d", after, before, d.State.Recovered().Index)
 	}
 }

@@ -2,6 +2,12 @@ package storage
 
 import (
 	"errors"
+	"fmt"
+	"maps"
+	"os"
+	"path/filepath"
+	"strings"
+	"testing"
 
 	"github.com/causeway-kv/causeway/placement"
 	"github.com/causeway-kv/causeway/placement/rebalance"
@@ -96,5 +102,83 @@ func (d *disk) drop(through Index) {
 		var err error
 		more, err = d.Log.Drop(through)
 		check(d.t, err)
+	}
+}
+
+func (d *disk) reopen() *disk {
+	d.t.Helper()
+	check(d.t, d.Close())
+	return openDisk(d.t, filepath.Dir(d.dir))
+}
+
+// extend appends an entry for each size of value. Entry n sets key n.
+func (d *disk) extend(sizes ...int) {
+	d.t.Helper()
+	for _, size := range sizes {
+		d.put(fmt.Sprint(d.State.Point().Index+1), strings.Repeat("v", size))
+	}
+}
+
+func wantEntries(t *testing.T, log *Log, first, last Index) {
+	t.Helper()
+	if gotFirst, gotLast := log.Bounds(); gotFirst != first || gotLast != last {
+		t.Fatalf("the log has entries %d to %d, want %d to %d", gotFirst, gotLast, first, last)
+	}
+	for index := first; index <= last; index++ {
+		if e, err := log.Get(index); err != nil || e.Updates[0].Key.Name != fmt.Sprint(index) {
+			t.Fatalf("entry %d: %+v, %v", index, e, err)
+		}
+	}
+	if _, err := log.Get(first - 1); !errors.Is(err, ErrTruncated) {
+		t.Fatalf("the entry before the first gave %v", err)
+	}
+}
+
+func readFile(t *testing.T, dir, name string) []byte {
+	t.Helper()
+	data, err := os.ReadFile(filepath.Join(dir, name))
+	check(t, err)
+	return data
+}
+
+func writeFile(t *testing.T, dir, name string, data []byte) {
+	t.Helper()
+	check(t, os.WriteFile(filepath.Join(dir, name), data, 0o600))
+}
+
+func editFile(t *testing.T, dir, name string, change func(data []byte)) {
+	t.Helper()
+	data := readFile(t, dir, name)
+	change(data)
+	writeFile(t, dir, name, data)
+}
+
+func contents(t *testing.T, dir string) map[string]string {
+	t.Helper()
+	entries, err := os.ReadDir(dir)
+	check(t, err)
+	files := map[string]string{}
+	for _, entry := range entries {
+		files[entry.Name()] = string(readFile(t, dir, entry.Name()))
+	}
+	return files
+}
+
+// wantRefusal checks that a folder does not open, for a reason, and is left as it was.
+func wantRefusal(t *testing.T, dir, reason string) {
+	t.Helper()
+	before := contents(t, dir)
+	volume := &Volume{dir: filepath.Dir(dir), store: config.Store, replica: config.Replica}
+	f, err := volume.Open(1)
+	if err == nil {
+		check(t, f.Close())
+		t.Fatal("the folder opened")
+	}
+	// The folder's path has the test's name in it.
+	if said := strings.TrimPrefix(err.Error(), dir); !strings.Contains(said, reason) || errors.Is(err, ErrDamaged) != strings.Contains(reason, "damaged") {
+		t.Errorf("got %v, want %q", err, reason)
+	}
+	if !maps.Equal(before, contents(t, dir)) {
+		t.Error("the refusal changed a file")
 	}
 }

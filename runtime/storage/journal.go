@@ -5,6 +5,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"fmt"
+	"io"
 	"io/fs"
 	"maps"
 	"os"
@@ -33,6 +34,7 @@ const (
 	// An entry lies within one part. A part is reused once its entries are in the log's head.
 	journalParts = 4
 	partSize     = 512 << 10
+	journalSize  = journalParts * partSize
 	// journalMost bounds an entry. For a larger one, writing it twice costs more than it saves.
 	journalMost = partSize / 2
 )
@@ -47,18 +49,24 @@ type journal struct {
 	sectors    []byte
 }
 
-// openJournal empties the journal if told to, and makes it if it is missing.
-func openJournal(dir string, incarnation placement.Incarnation, empty bool) (*journal, error) {
-	file, err := os.OpenFile(filepath.Join(dir, journalFile), os.O_WRONLY|os.O_CREATE, 0o600)
+// openJournal makes the journal if it is missing, and blanks all but the entries through stored, so that
+// the index of a torn one can be used again. It writes every sector, because after a crash or a failed
+// sync what the kernel shows need not be what the disk has.
+func openJournal(dir string, incarnation placement.Incarnation, stored Index) (*journal, error) {
+	file, err := os.OpenFile(filepath.Join(dir, journalFile), os.O_RDWR|os.O_CREATE, 0o600)
 	if err != nil {
 		return nil, err
 	}
 	j := &journal{file: file, incarnation: incarnation}
 	// Page by page, or the kernel would cache it in larger units and go through one of those at each sync.
-	for offset := 0; empty && offset < journalParts*partSize && err == nil; offset += pageSize {
-		err = j.put(offset, 0, nil)
+	page := make([]byte, pageSize)
+	for offset := 0; offset < journalSize && err == nil; offset += pageSize {
+		if _, err = file.ReadAt(page, int64(offset)); err == nil || errors.Is(err, io.EOF) {
+			j.blank(offset, page, stored)
+			_, err = file.WriteAt(page, int64(offset))
+		}
 	}
-	if empty && err == nil {
+	if err == nil {
 		err = file.Sync()
 	}
 	if err != nil {
@@ -67,8 +75,20 @@ func openJournal(dir string, incarnation placement.Incarnation, empty bool) (*jo
 	return j, nil
 }
 
+// blank empties the sectors of a page that are not of an entry through stored.
+func (j *journal) blank(offset int, page []byte, stored Index) {
+	var place sectorPlace
+	for sector := range slices.Chunk(page, sectorSize) {
+		if body, err := unseal(place.of(j.incarnation, offset), sector); err != nil || Index(binary.BigEndian.Uint64(body)) > stored {
+			clear(sector)
+			seal(place[:], sector)
+		}
+		offset += sectorSize
+	}
+}
+
 func createJournal(dir string, incarnation placement.Incarnation) error {
-	j, err := openJournal(dir, incarnation, true)
+	j, err := openJournal(dir, incarnation, 0)
 	if err != nil {
 		return err
 	}
@@ -79,7 +99,7 @@ func pieces(length int) int { return (length + pieceSize - 1) / pieceSize }
 
 // span is the room that an entry takes.
 func span(length int) int {
-	return (max(pieces(length), 1)*sectorSize + pageSize - 1) / pageSize * pageSize
+	return (pieces(length)*sectorSize + pageSize - 1) / pageSize * pageSize
 }
 
 // sectorPlace ties a sector to its folder and offset.
@@ -131,9 +151,7 @@ func (j *journal) append(entry *raft.Log) error {
 type journaled struct {
 	// entries are the whole ones, in order. They have no gap unless damage is set.
 	entries []*raft.Log
-	// torn means that there are pieces of another.
-	torn   bool
-	damage error
+	damage  error
 }
 
 func readJournal(dir string, incarnation placement.Incarnation, after Index) (found journaled, _ error) {
@@ -141,8 +159,8 @@ func readJournal(dir string, incarnation placement.Incarnation, after Index) (fo
 	if err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return found, err
 	}
-	if len(data) != journalParts*partSize {
-		found.damage = fmt.Errorf("%w: %s has %d bytes of %d", ErrDamaged, journalFile, len(data), journalParts*partSize)
+	if len(data) != journalSize {
+		found.damage = fmt.Errorf("%w: %s has %d bytes of %d", ErrDamaged, journalFile, len(data), journalSize)
 	}
 	var place sectorPlace
 	records, lengths := map[Index][]byte{}, map[Index]int{}
@@ -162,8 +180,6 @@ func readJournal(dir string, incarnation placement.Incarnation, after Index) (fo
 		}
 		if record, length := records[index], lengths[index]; len(record) == pieces(length)*pieceSize {
 			found.entries, next = append(found.entries, &raft.Log{Index: uint64(index), Data: record[:length]}), index+1
-		} else {
-			found.torn = true
 		}
 	}
 	return found, nil

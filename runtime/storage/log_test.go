@@ -3,6 +3,7 @@ package storage
 import (
 	"errors"
 	"fmt"
+	"io/fs"
 	"testing"
 
 	"github.com/google/go-cmp/cmp"
@@ -78,6 +79,7 @@ func TestMissingOrMisplacedEntryIsDamage(t *testing.T) {
 	for range 4 {
 		d.put("k", "v")
 	}
+	check(t, d.Log.Store())
 	var first raft.Log
 	check(t, d.Log.head.GetLog(1, &first))
 	check(t, d.Log.head.StoreLog(&raft.Log{Index: 2, Data: first.Data}))
@@ -85,6 +87,27 @@ func TestMissingOrMisplacedEntryIsDamage(t *testing.T) {
 	d.Log.recent = nil
 	for _, index := range []Index{2, 3} {
 		if _, err := d.Log.Get(index); !errors.Is(err, ErrDamaged) {
+			t.Errorf("entry %d gave %v", index, err)
+		}
+	}
+}
+
+func TestNothingIsDroppedAfterAFailedWrite(t *testing.T) {
+	d := backlog(t, 7)
+	defer func() { check(t, d.Close()) }()
+	// The failure comes after Drop's own check, from a store that held the head meanwhile.
+	failure := d.Log.fail(errors.New("the disk failed"))
+	if _, _, err := d.Log.disown(6); !errors.Is(err, failure) {
+		t.Errorf("got %v", err)
+	}
+	wantEntries(t, d.Log, 1, 7)
+}
+
+func TestClosedLogIsNotTakenForDamaged(t *testing.T) {
+	d := backlog(t, 7).reopen()
+	check(t, d.Close())
+	for _, index := range []Index{1, 7} {
+		if _, err := d.Log.Get(index); !errors.Is(err, fs.ErrClosed) || errors.Is(err, ErrDamaged) {
 			t.Errorf("entry %d gave %v", index, err)
 		}
 	}

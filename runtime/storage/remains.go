@@ -32,7 +32,7 @@ func (v *Volume) Formers(present placement.Tenure) (formers []Former, _ error) {
 }
 
 // Open opens, for reading only, as much of the folder as is not damaged. Log and State may be nil,
-// Config may be zero, and if both files are damaged so is Incarnation.
+// Config may be zero, and if both bbolt files are damaged so is Incarnation.
 func (former Former) Open() (_ *Folder, err error) {
 	f := &Folder{dir: former.Path}
 	logPath, statePath := headPath(f.dir), filepath.Join(f.dir, stateFile)
@@ -42,17 +42,26 @@ func (former Former) Open() (_ *Folder, err error) {
 		}
 		return problem == nil
 	}
-	if id, problem := inspect(logPath, logMetaBucket); tolerate(problem) {
-		f.Identity = id.Identity
-		f.Log, problem = openLog(f.dir, id, true)
-		tolerate(problem)
+	id, problem := inspect(logPath, logMetaBucket)
+	withHead := tolerate(problem)
+	stateID, problem := inspect(statePath, stateMetaBucket)
+	withState := tolerate(problem)
+	if withState && withHead && id != stateID {
+		// One of the two is from another folder, and the journal tells which.
+		found, problem := readJournal(f.dir, stateID.Incarnation, 0)
+		withState = tolerate(problem) && len(found.entries) > 0
+		withHead = !withState
 	}
-	if id, problem := inspect(statePath, stateMetaBucket); tolerate(problem) && (f.Incarnation == 0 || f.Identity == id.Identity) {
-		f.Identity = id.Identity
+	if withState {
+		id = stateID
 		f.State, problem = openState(statePath, true)
 		tolerate(problem)
 	}
-	var problem error
+	if withHead || withState {
+		f.Identity = id.Identity
+		f.Log, problem = openLogRemains(f.dir, id, withHead)
+		tolerate(problem)
+	}
 	f.Config, problem = loadConfig(f.dir)
 	if tolerate(problem); err != nil {
 		return nil, errors.Join(err, f.Close())

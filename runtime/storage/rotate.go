@@ -35,18 +35,16 @@ func headPath(dir string) string {
 }
 
 // settleRotation finishes a rotation if the old head has been renamed, and otherwise undoes it.
+// Either way the names in the folder are then on disk.
 func settleRotation(dir string) error {
 	next := filepath.Join(dir, nextLogFile)
 	if headPath(dir) == next {
 		return rename(next, filepath.Join(dir, logFile))
 	}
-	if err := os.Remove(next); err != nil {
-		if errors.Is(err, fs.ErrNotExist) {
-			return nil
-		}
+	if err := os.Remove(next); err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return err
 	}
-	return syncDir(dir)
+	return syncPath(dir)
 }
 
 // rotateIfFull needs storing.
@@ -109,7 +107,7 @@ func (l *Log) draftHead(first, last Index) error {
 	if err := errors.Join(err, next.Close()); err != nil {
 		return err
 	}
-	return syncDir(l.dir)
+	return syncPath(l.dir)
 }
 
 // checkArchive fails if a segment is missing, as when someone has deleted one to make room.
@@ -128,37 +126,4 @@ func (l *Log) checkArchive() error {
 		}
 		return l.archive.check(Index(first), Index(head))
 	})
-}
-
-// dropSegment deletes the oldest segment if it ends by through.
-func (l *Log) dropSegment(through Index) (dropped bool, _ error) {
-	oldest, err := l.disown(through)
-	if oldest == nil || err != nil {
-		return false, err
-	}
-	// If the file came back after a crash while later entries stayed deleted, the log would have a gap.
-	if err := os.Remove(filepath.Join(l.dir, oldest.name())); err != nil && !errors.Is(err, fs.ErrNotExist) {
-		return false, err
-	}
-	return true, syncDir(l.dir)
-}
-
-// disown takes the oldest segment out of the log if it ends by through.
-func (l *Log) disown(through Index) (*segment, error) {
-	l.files.Lock()
-	defer l.files.Unlock()
-	oldest, archived := l.archive.segments[0], Index(0)
-	if oldest.last > through {
-		return nil, nil
-	}
-	if len(l.archive.segments) > 1 {
-		archived = oldest.last + 1
-	}
-	if err := guard(logFile, func() error { return l.head.SetUint64(archivedKey, uint64(archived)) }); err != nil {
-		return nil, l.fail(fmt.Errorf("truncate %s: %w", logFile, err))
-	}
-	l.mu.Lock()
-	l.first = oldest.last + 1
-	l.mu.Unlock()
-	return oldest, l.archive.shift()
 }

@@ -20,36 +20,16 @@ func backlog(t *testing.T, entries int) *disk {
 			d.Log.headLimit = 0
 		}
 		d.put(fmt.Sprint(i), "v")
+		check(t, d.Log.Store())
 	}
 	d.Log.headLimit = headLimit
 	d.checkpoint()
 	return d
 }
 
-func (d *disk) reopen() *disk {
-	d.t.Helper()
-	check(d.t, d.Close())
-	return openDisk(d.t, filepath.Dir(d.dir))
-}
-
 func (d *disk) segments() []string {
 	paths, _ := filepath.Glob(filepath.Join(d.dir, "log.*-*.db"))
 	return paths
-}
-
-func wantEntries(t *testing.T, log *Log, first, last Index) {
-	t.Helper()
-	if gotFirst, gotLast := log.Bounds(); gotFirst != first || gotLast != last {
-		t.Fatalf("the log has entries %d to %d, want %d to %d", gotFirst, gotLast, first, last)
-	}
-	for index := first; index <= last; index++ {
-		if e, err := log.Get(index); err != nil || e.Updates[0].Key.Name != fmt.Sprint(index) {
-			t.Fatalf("entry %d: %+v, %v", index, e, err)
-		}
-	}
-	if _, err := log.Get(first - 1); !errors.Is(err, ErrTruncated) {
-		t.Fatalf("the entry before the first gave %v", err)
-	}
 }
 
 func TestBacklogIsArchivedAndGivenBack(t *testing.T) {
@@ -82,7 +62,7 @@ func TestRotationThatWasCutShortLosesNothing(t *testing.T) {
 			check(t, os.Rename(in(d.dir, logFile), in(d.dir, (&segment{first: 4, last: 6}).name())))
 		},
 		"before a dropped segment is deleted": func(t *testing.T, d *disk) {
-			_, err := d.Log.disown(7)
+			_, _, err := d.Log.disown(7)
 			check(t, err)
 		},
 	} {
@@ -97,8 +77,10 @@ func TestRotationThatWasCutShortLosesNothing(t *testing.T) {
 
 			d = openDisk(t, filepath.Dir(d.dir))
 			d.put("8", "v")
+			check(t, d.Log.Store())
 			d.Log.headLimit = 0
 			d.put("9", "v")
+			check(t, d.Log.Store())
 			d = d.reopen()
 			wantEntries(t, d.Log, 1, 9)
 			check(t, d.Close())
@@ -152,7 +134,9 @@ func TestReadersAndDropsMeetRotations(t *testing.T) {
 		})
 	}
 	for i := 1; i <= entries; i++ {
-		d.put(fmt.Sprint(i), "v")
+		if d.put(fmt.Sprint(i), "v"); i%2 == 0 {
+			check(t, d.Log.Store())
+		}
 	}
 	others.Wait()
 	d.checkpoint()

@@ -104,6 +104,15 @@ func (s *State) load(tx *bbolt.Tx) (err error) {
 	return err
 }
 
+// recommit writes the file's newest commit again. After a failed sync that can be only in the kernel's
+// memory, for good, and the log is about to be dropped on the strength of it.
+func (s *State) recommit() error {
+	if err := s.update(func(*bbolt.Tx) error { return nil }); err != nil {
+		return fmt.Errorf("%s: %w", stateFile, err)
+	}
+	return nil
+}
+
 // Recovered is the checkpoint that the file had when it was opened.
 func (s *State) Recovered() Checkpoint { return s.recovered }
 
