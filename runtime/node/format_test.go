@@ -2,6 +2,7 @@ package node_test
 
 import (
 	"archive/zip"
+	"bytes"
 	"encoding/json"
 	"errors"
 	"flag"
@@ -24,8 +25,8 @@ var writeFormat = flag.Bool("write-format", false, "write testdata for the curre
 var moved = map[placement.Register][]placement.Replica{"gdpr": {"ap"}}
 
 // Each archive has the disks of a store as a power cut would have left them: in the middle of a
-// change of epoch, with a backlog, an update held back, and a log that is ahead of the checkpoint.
-// None may ever be changed or removed.
+// change of epoch, with a backlog, an update held back, and a log that is ahead of the checkpoint
+// and ends in entries that are only in the journal. None may ever be changed or removed.
 func TestEveryReleasedFormatOpens(t *testing.T) {
 	if *writeFormat {
 		writeArchive(t)
@@ -50,6 +51,9 @@ func TestEveryReleasedFormatOpens(t *testing.T) {
 				t.Fatal(err)
 			}
 		}
+		if !endsInJournal(t, archive, "eu") {
+			t.Errorf("format %d: eu has no entry that is only in its journal", format)
+		}
 		store.Keep(record)
 		for _, name := range store.Layout.Replicas {
 			store.Restart(name)
@@ -70,6 +74,33 @@ func TestEveryReleasedFormatOpens(t *testing.T) {
 		expect(t, store, "ap", "gdpr", "4")
 		expect(t, store, "ap", "gdpr/new-epoch", "5")
 	}
+}
+
+// endsInJournal reports whether a replica's saved log is shorter without its journal.
+func endsInJournal(t *testing.T, archive fs.FS, name placement.Replica) bool {
+	t.Helper()
+	disks := t.TempDir()
+	if err := os.CopyFS(disks, archive); err != nil {
+		t.Fatal(err)
+	}
+	journals, _ := filepath.Glob(filepath.Join(disks, string(name), "*", "journal"))
+	if len(journals) != 1 {
+		t.Fatalf("journals: %v", journals)
+	}
+	end := func() storage.Index {
+		folder, err := storage.Former{Path: filepath.Dir(journals[0])}.Open()
+		if err != nil {
+			t.Fatal(err)
+		}
+		defer func() { _ = folder.Close() }()
+		_, last := folder.Log.Bounds()
+		return last
+	}
+	whole := end()
+	if err := os.Remove(journals[0]); err != nil {
+		t.Fatal(err)
+	}
+	return end() < whole
 }
 
 func writeArchive(t *testing.T) {
@@ -101,7 +132,28 @@ func writeArchive(t *testing.T) {
 		t.Fatal(err)
 	}
 	archive := zip.NewWriter(file)
-	if err := errors.Join(os.WriteFile(filepath.Join(disks, "record.json"), record, 0o600), archive.AddFS(os.DirFS(disks)), archive.Close(), file.Close()); err != nil {
+	if err := errors.Join(os.WriteFile(filepath.Join(disks, "record.json"), record, 0o600), addTrimmed(archive, os.DirFS(disks)), archive.Close(), file.Close()); err != nil {
 		t.Fatal(err)
 	}
+}
+
+// addTrimmed leaves out the unused pages at the end of each bbolt file, which would be half of the archive.
+func addTrimmed(archive *zip.Writer, disks fs.FS) error {
+	return fs.WalkDir(disks, ".", func(path string, entry fs.DirEntry, err error) error {
+		if err != nil || entry.IsDir() {
+			return err
+		}
+		data, err := fs.ReadFile(disks, path)
+		if err != nil {
+			return err
+		}
+		if page := os.Getpagesize(); strings.HasSuffix(path, ".db") {
+			data = data[:(len(bytes.TrimRight(data, "\x00"))+page-1)/page*page]
+		}
+		file, err := archive.Create(path)
+		if err == nil {
+			_, err = file.Write(data)
+		}
+		return err
+	})
 }
