@@ -1,6 +1,7 @@
 package replica
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"time"
@@ -112,11 +113,12 @@ func (r *Replica) salvageFolder(ctx context.Context, disk former, salvager causa
 
 func (r *Replica) putBackLogged(ctx context.Context, log *storage.Log, salvager causal.Salvager) error {
 	var writes []causal.Update
-	size := 0
+	var size, unread int
+	var firstProblem error
 	for index, last := log.Bounds(); index <= last && ctx.Err() == nil; index++ {
 		entry, err := log.Get(index)
 		if err != nil {
-			r.logger.Error("a log entry on a former disk cannot be put back", "problem", err)
+			unread, firstProblem = unread+1, cmp.Or(firstProblem, err)
 			continue
 		}
 		for _, u := range entry.Updates {
@@ -130,6 +132,9 @@ func (r *Replica) putBackLogged(ctx context.Context, log *storage.Log, salvager 
 			}
 			writes, size = nil, 0
 		}
+	}
+	if unread > 0 {
+		r.logger.Error("some log entries on a former disk cannot be put back", "entries", unread, "first", firstProblem)
 	}
 	return errors.Join(ctx.Err(), r.putBack(ctx, writes))
 }
