@@ -133,8 +133,9 @@ func (s *summer) checksum(u *Update) uint32 {
 	if u.Marker {
 		flags |= 2
 	}
-	s.head = append(head, flags)
-	return crc32.Update(crc32.Checksum(s.head, castagnoli), castagnoli, u.Value)
+	head = append(head, flags)
+	s.head = head
+	return crc32.Update(crc32.Checksum(head, castagnoli), castagnoli, u.Value)
 }
 
 // next is the position after one more update.
