@@ -7,6 +7,7 @@ import (
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/keepalive"
 
+	"github.com/causeway-kv/causeway/internal/quick"
 	"github.com/causeway-kv/causeway/runtime/grpcapi"
 )
 
@@ -22,7 +23,7 @@ func (n *Node) kvFrontEnd() frontEnd {
 		grpc.KeepaliveParams(keepalive.ServerParameters{Time: 30 * time.Second, Timeout: 30 * time.Second}),
 		// Stock clients ping no more often than every 10 seconds, and by default would be dropped for it.
 		grpc.KeepaliveEnforcementPolicy(keepalive.EnforcementPolicy{MinTime: 5 * time.Second, PermitWithoutStream: true}),
-	), n.listeners.grpc)
+	), quick.Listener(n.listeners.grpc))
 	return frontEnd{serve: plain.serve, stop: func(ctx context.Context) {
 		service.Stop(ctx)
 		plain.stop(ctx)

@@ -6,6 +6,7 @@ import (
 	"errors"
 	"net"
 	"os"
+	"runtime"
 	"time"
 
 	"github.com/causeway-kv/causeway/runtime/kv"
@@ -157,6 +158,9 @@ func (c *conn) Read(p []byte) (int, error) {
 	} else if c.in.midway {
 		return c.socket.read(p, time.Now().Add(stallLimit))
 	}
+	// The caller has only just been answered. If other connections are served first, its next command
+	// has often come, which saves a failed read and a trip through the poller.
+	runtime.Gosched()
 	for !c.dismissed() {
 		// Rounded, the deadline seldom has to be set again.
 		n, err := c.socket.read(p, time.Now().Truncate(idleLook).Add(idleLook))

@@ -17,6 +17,7 @@ import (
 	"google.golang.org/grpc/metadata"
 	"google.golang.org/grpc/status"
 
+	"github.com/causeway-kv/causeway/internal/quick"
 	"github.com/causeway-kv/causeway/runtime/grpcapi/kvpb"
 	"github.com/causeway-kv/causeway/runtime/grpcapi/wire"
 	"github.com/causeway-kv/causeway/runtime/kv"
@@ -65,7 +66,7 @@ func (c *Conn) open(target Target) (kvpb.KVService_MultiplexClient, error) {
 	if err != nil {
 		return nil, err
 	}
-	socket := &heardConn{Conn: raw}
+	socket := &heardConn{Conn: quick.Conn(raw)}
 	context.AfterFunc(c.alive, func() { _ = socket.Close() })
 	go c.endOnSilence(socket)
 
