@@ -81,6 +81,10 @@ func newPump(r *replica.Replica, link causal.Link, stream peerpb.PeerService_Lin
 		return p, nil
 	}
 	r.Acknowledge(link, causal.Position{})
+	if at.Count == 0 {
+		p.next, err = r.Log().Entering(link.Epoch)
+		return p, err
+	}
 	if p.next, err = r.Log().After(at.Clock); err != nil {
 		return nil, err
 	}

@@ -10,6 +10,7 @@ import (
 	"github.com/hashicorp/raft"
 	raftboltdb "github.com/hashicorp/raft-boltdb/v2"
 
+	"github.com/causeway-kv/causeway/placement"
 	"github.com/causeway-kv/causeway/runtime/causal"
 )
 
@@ -79,11 +80,21 @@ func (l *Log) getRecent(index Index) (*Entry, error) {
 // After finds the oldest entry that can hold an update with a clock beyond the given one. If there
 // is none, it returns the index that the next entry will have.
 func (l *Log) After(clock causal.Clock) (Index, error) {
+	return l.search(func(e *Entry) bool { return e.Clock > clock })
+}
+
+// Entering is After for the replica's own updates of an epoch.
+func (l *Log) Entering(epoch placement.Epoch) (Index, error) {
+	return l.search(func(e *Entry) bool { return e.Epoch >= epoch })
+}
+
+// search finds the oldest entry that has reached something, which all later ones have too.
+func (l *Log) search(reached func(*Entry) bool) (Index, error) {
 	low, last := l.Bounds()
 	for high := last + 1; low < high; {
 		middle := low + (high-low)/2
 		switch e, err := l.Get(middle); {
-		case errors.Is(err, ErrTruncated), err == nil && e.Clock <= clock:
+		case errors.Is(err, ErrTruncated), err == nil && !reached(e):
 			low = middle + 1
 		case err != nil:
 			return 0, err

@@ -112,3 +112,17 @@ func TestClosedLogIsNotTakenForDamaged(t *testing.T) {
 		}
 	}
 }
+
+func TestEnteringFindsTheFirstEntryOfAnEpoch(t *testing.T) {
+	d := openDisk(t, t.TempDir())
+	defer func() { check(t, d.Close()) }()
+	for i, epoch := range []placement.Epoch{1, 1, 1, 2, 2, 4} {
+		check(t, d.Log.Append(&Entry{Index: Index(i + 1), Record: causal.Record{Epoch: epoch}}))
+	}
+	d.drop(1)
+	for epoch, want := range map[placement.Epoch]Index{1: 2, 2: 4, 3: 6, 4: 6, 5: 7} {
+		if got, err := d.Log.Entering(epoch); err != nil || got != want {
+			t.Errorf("Entering(%d) = %d, %v; want %d", epoch, got, err, want)
+		}
+	}
+}
