@@ -39,8 +39,18 @@ func (s *store) measureAt(c column, keys int) {
 	s.grow(keys)
 	s.awaitCheckpoints()
 
-	// Writes are not paid for until every replica has them in its state file.
+	// The first touch of each page costs a fault, and a large store has more pages than a run has reads.
+	c.add("reads a second, before the pages are mapped", "first-reads/s", s.run(bench.C, callers, s.replicas, *figureTime).PerSecond())
+	s.listAll()
+
 	before := s.cpu()
+	reads := s.run(bench.C, callers, s.replicas, *figureTime)
+	c.add("reads a second", "reads/s", reads.PerSecond())
+	c.add("read p99, ms", "read-p99-ms", ms(reads.Reads.P99))
+	c.add("CPU for a read, all replicas, µs", "read-cpu-µs", (s.cpu()-before).Seconds()*1e6/float64(reads.Done()))
+
+	// Writes are not paid for until every replica has them in its state file.
+	before = s.cpu()
 	writes := s.run(bench.Writes, callers, s.replicas, *figureTime)
 	lag := timed(s.awaitDelivery)
 	s.awaitCheckpoints()
@@ -48,12 +58,6 @@ func (s *store) measureAt(c column, keys int) {
 	c.add("write p99, ms", "write-p99-ms", ms(writes.Writes.P99))
 	c.add("CPU for a write, all replicas, µs", "write-cpu-µs", (s.cpu()-before).Seconds()*1e6/float64(writes.Done()))
 	c.add("from the last write until all have it, ms", "lag-ms", ms(lag))
-
-	before = s.cpu()
-	reads := s.run(bench.C, callers, s.replicas, *figureTime)
-	c.add("reads a second", "reads/s", reads.PerSecond())
-	c.add("read p99, ms", "read-p99-ms", ms(reads.Reads.P99))
-	c.add("CPU for a read, all replicas, µs", "read-cpu-µs", (s.cpu()-before).Seconds()*1e6/float64(reads.Done()))
 
 	c.add("restart with nothing unflushed, ms", "clean-restart-ms", ms(s.medianRestart()))
 	s.writeBatches(burst, func(int) int { return rand.N(keys) })

@@ -67,6 +67,25 @@ func (s *store) writeBatches(updates int, keyOf func(update int) int) {
 	must(s.b, group.Wait())
 }
 
+// listAll goes through every key at every replica, which maps all the pages of their state files.
+func (s *store) listAll() {
+	for _, r := range s.replicas {
+		c, err := client.New(client.Config{Addresses: []string{r.grpcAddress}})
+		must(s.b, err)
+		listed, session := 0, c.NewSession()
+		for _, register := range s.registers {
+			for _, err := range session.Keys(s.b.Context(), client.ListQuery{Register: register, PageSize: kv.MaxPage}) {
+				must(s.b, err)
+				listed++
+			}
+		}
+		must(s.b, c.Close())
+		if listed != s.keys {
+			s.b.Fatalf("replica %q lists %d keys of %d", r.name, listed, s.keys)
+		}
+	}
+}
+
 // run times single operations on uniform keys. The callers are dealt out to some replicas, and share
 // one client for each.
 func (s *store) run(mix bench.Mix, count int, at []*replica, duration time.Duration) bench.Result {
