@@ -91,14 +91,18 @@ func (c *conn) Read(p []byte) (int, error) {
 	return n, err
 }
 
-func (c *conn) Write(p []byte) (written int, err error) {
+func (c *conn) Write(p []byte) (written int, _ error) {
 	c.out.Lock()
 	defer c.out.Unlock()
 	if len(p) == 0 || len(p) > largest {
 		return c.TCPConn.Write(p)
 	}
-	for n := 0; written < len(p) && err == nil; written += n {
-		n, err = c.move(&c.out, p[written:])
+	for written < len(p) {
+		n, err := c.move(&c.out, p[written:])
+		if err != nil {
+			return written, err
+		}
+		written += n
 	}
-	return written, err
+	return written, nil
 }

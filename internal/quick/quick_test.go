@@ -47,8 +47,10 @@ func TestAWriteThatTimesOutCountsWhatWasSent(t *testing.T) {
 	_ = dialed.SetWriteDeadline(time.Now().Add(100 * time.Millisecond))
 	var sent int64
 	var err error
-	for n, piece := 0, make([]byte, 60_001); err == nil; sent += int64(n) {
+	for piece := make([]byte, 60_001); err == nil; {
+		var n int
 		n, err = dialed.Write(piece)
+		sent += int64(n)
 	}
 	if !errors.Is(err, os.ErrDeadlineExceeded) {
 		t.Fatalf("got %v, want a timeout", err)
