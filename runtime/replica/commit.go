@@ -173,6 +173,7 @@ func (r *Replica) commit() error {
 			err = r.folder.Log.Append(entry)
 		}
 		if err != nil {
+			r.fenceForDamage(err) // Whoever is woken must find the fence.
 			closing.finish(nil, r.failedWrite(err))
 			return err
 		}

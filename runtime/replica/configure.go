@@ -45,6 +45,15 @@ func (r *Replica) Configure(ctx context.Context, config admin.Config) error {
 	if r.judge(config); r.sound.Err() != nil {
 		return nil
 	}
+	err := r.follow(ctx, config)
+	if r.sound.Err() != nil {
+		return nil // The report tells of a fence, whether it came before this call or during it.
+	}
+	return err
+}
+
+func (r *Replica) follow(ctx context.Context, config admin.Config) error {
+	have, record := r.Config().Record, config.Record
 	if epoch, conflict := record.Conflict(have); conflict {
 		return fmt.Errorf("the config has another placement for epoch %d than the data was written under: apply the earlier spec first", epoch)
 	}
