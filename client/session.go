@@ -83,6 +83,11 @@ func (s *Session) advance(sent []string, token string, from placement.Replica) {
 // acquire puts a value in a channel that counts or locks.
 func acquire(ctx context.Context, c chan<- struct{}) error {
 	select {
+	case c <- struct{}{}: // Alone, this does not lock the channel of a context that many calls share.
+		return nil
+	default:
+	}
+	select {
 	case c <- struct{}{}:
 		return nil
 	case <-ctx.Done():

@@ -51,11 +51,7 @@ func (s *State) read(keys []causal.Key, withValues bool, room int) (_ []Item, _ 
 	defer s.views.give(v)
 	err = guard(stateFile, func() (err error) {
 		for _, i := range inFile {
-			bucket := v.bucket(keys[i].Register)
-			if bucket == nil {
-				continue
-			}
-			if record := bucket.Get([]byte(keyPrefix + keys[i].Name)); record != nil {
+			if record := v.record(keys[i]); record != nil {
 				if items[i], err = decodeItem(keys[i], record, withValues); err != nil {
 					return err
 				}

@@ -1,32 +1,44 @@
 package storage
 
 import (
+	"bytes"
 	"sync"
 
 	"go.etcd.io/bbolt"
 
 	"github.com/causeway-kv/causeway/placement"
+	"github.com/causeway-kv/causeway/runtime/causal"
 )
 
 // spareViews bounds the views that are kept.
 const spareViews = 16
 
-// view is a read transaction with the buckets that it has opened, which together cost as much as a look-up.
+// view is a read transaction with a cursor for each bucket that it has opened. Making those costs as
+// much as a look-up.
 type view struct {
 	tx      *bbolt.Tx
-	buckets map[placement.Register]*bbolt.Bucket
+	cursors map[placement.Register]*bbolt.Cursor
+	sought  []byte
 	// edition is that of views when it began.
 	edition uint64
 }
 
-func (v *view) bucket(register placement.Register) *bbolt.Bucket {
-	bucket := v.buckets[register]
-	if bucket == nil {
-		if bucket = registerBucket(v.tx, register); bucket != nil {
-			v.buckets[register] = bucket
+// record returns nil if the file does not have the key.
+func (v *view) record(key causal.Key) []byte {
+	cursor := v.cursors[key.Register]
+	if cursor == nil {
+		bucket := registerBucket(v.tx, key.Register)
+		if bucket == nil {
+			return nil
 		}
+		cursor = bucket.Cursor()
+		v.cursors[key.Register] = cursor
 	}
-	return bucket
+	v.sought = append(append(v.sought[:0], keyPrefix...), key.Name...)
+	if found, record := cursor.Seek(v.sought); bytes.Equal(found, v.sought) {
+		return record
+	}
+	return nil
 }
 
 // views keeps read transactions for reuse while the file does not change. None is kept during a write,
@@ -53,7 +65,7 @@ func (vs *views) take(db *bbolt.DB) (*view, error) {
 	if err != nil {
 		return nil, err
 	}
-	return &view{tx: tx, buckets: map[placement.Register]*bbolt.Bucket{}, edition: edition}, nil
+	return &view{tx: tx, cursors: map[placement.Register]*bbolt.Cursor{}, edition: edition}, nil
 }
 
 func (vs *views) give(v *view) {

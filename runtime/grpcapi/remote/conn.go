@@ -98,15 +98,8 @@ func (c *Conn) Call(ctx context.Context, m *kvpb.Call) (*kvpb.Answer, error) {
 	if size > wire.MaxCallSize {
 		return nil, tooLarge(size)
 	}
-	if ctx.Err() != nil {
-		return nil, Canceled(ctx)
-	}
-	select {
-	case c.slots <- struct{}{}:
-	case <-c.done:
-		return nil, c.lost
-	case <-ctx.Done():
-		return nil, Canceled(ctx)
+	if err := c.takeSlot(ctx); err != nil {
+		return nil, err
 	}
 
 	pending := &call{write: m.GetWrite() != nil, result: make(chan result, 1)}
@@ -126,6 +119,25 @@ func (c *Conn) Call(ctx context.Context, m *kvpb.Call) (*kvpb.Answer, error) {
 	case <-ctx.Done():
 		r := c.abandon(ctx, m.GetId(), pending)
 		return r.answer, r.err
+	}
+}
+
+func (c *Conn) takeSlot(ctx context.Context) error {
+	if ctx.Err() != nil {
+		return Canceled(ctx)
+	}
+	select {
+	case c.slots <- struct{}{}: // Alone, this locks one channel and not three.
+		return nil
+	default:
+	}
+	select {
+	case c.slots <- struct{}{}:
+		return nil
+	case <-c.done:
+		return c.lost
+	case <-ctx.Done():
+		return Canceled(ctx)
 	}
 }
 
