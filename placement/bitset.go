@@ -36,6 +36,13 @@ func (s bitset) removeAll(other bitset) {
 	}
 }
 
+// removeCommon removes the numbers that are in both a and b.
+func (s bitset) removeCommon(a, b bitset) {
+	for i, word := range a {
+		s[i] &^= word & b[i]
+	}
+}
+
 func (s bitset) keepOnly(other bitset) {
 	for i, word := range other {
 		s[i] &= word
@@ -57,6 +64,14 @@ func (s bitset) count() int {
 	total := 0
 	for _, word := range s {
 		total += bits.OnesCount64(word)
+	}
+	return total
+}
+
+func (s bitset) countCommon(other bitset) int {
+	total := 0
+	for i, word := range other {
+		total += bits.OnesCount64(s[i] & word)
 	}
 	return total
 }

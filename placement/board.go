@@ -93,7 +93,7 @@ func newBoard(r Request, from Layout, weigh func(Register) int64) *board {
 	}
 	kinds := map[identity]*kind{}
 	for _, demand := range slices.SortedFunc(slices.Values(r.Registers), func(a, b Demand) int { return cmp.Compare(a.Name, b.Name) }) {
-		k := &kind{rule: m.rule(demand), had: m.set(from.Registers[demand.Name]), weight: weigh(demand.Name)}
+		k := &kind{rule: m.rule(demand, r.Tracking.Witnesses[demand.Name]), had: m.set(from.Registers[demand.Name]), weight: weigh(demand.Name)}
 		k.had.keepOnly(k.rule.eligible)
 		id := identity{string(k.had.appendKey(k.rule.eligible.appendKey(nil))), k.rule.copies, k.weight}
 		if kinds[id] == nil {
@@ -112,8 +112,9 @@ func newBoard(r Request, from Layout, weigh func(Register) int64) *board {
 // layout shares no memory with the request or the board.
 func (b *board) layout(r Request) Layout {
 	l := Layout{Replicas: make([]Replica, 0, len(b.sites)), Registers: make(map[Register][]Replica, len(r.Registers))}
+	zones := make(map[Replica]Zone, len(b.sites))
 	for _, site := range b.sites {
-		l.Replicas = append(l.Replicas, site.Name)
+		l.Replicas, zones[site.Name] = append(l.Replicas, site.Name), site.Zone
 	}
 	slices.Sort(l.Replicas)
 	for _, u := range b.bundles {
@@ -127,6 +128,7 @@ func (b *board) layout(r Request) Layout {
 	for group, members := range r.Groups {
 		l.Groups[group] = b.names(b.set(members))
 	}
+	l.Tracking = r.Tracking.Fit(l, zones)
 	return l
 }
 

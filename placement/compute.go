@@ -15,7 +15,8 @@ var defaultBudget = budget{steps: 2_000_000_000, edges: 2 << 20}
 
 // Compute finds each replica's timestamp graph. The problem is exponential at worst, so the work is
 // bounded: a replica whose search goes past its share tracks every edge of the biconnected block in
-// question, and its graph is marked as not exact.
+// question, and its graph is marked as not exact. In modes VectorClock and Tree a replica tracks only
+// its own edges.
 func Compute(l Layout) (Plan, error) { return compute(l, defaultBudget) }
 
 func compute(l Layout, left budget) (Plan, error) {
@@ -23,10 +24,14 @@ func compute(l Layout, left budget) (Plan, error) {
 		return Plan{}, err
 	}
 	g := NewShareGraph(l)
-	p := planner{graph: g, blocks: g.blocks(), search: newSearch(g), left: left, listed: map[string]TimestampGraph{}}
+	p := planner{graph: g, blocks: g.blocks(), search: newSearch(g, l.Tracking.MaxLoopLength), left: left, listed: map[string]TimestampGraph{}}
 	plan := Plan{Layout: l.sorted(), Graphs: make(map[Replica]TimestampGraph, len(g.replicas))}
 	for n, replica := range g.replicas {
-		plan.Graphs[replica] = p.timestampGraph(n)
+		if g.mode == Exact {
+			plan.Graphs[replica] = p.timestampGraph(n)
+		} else {
+			plan.Graphs[replica] = p.ownEdges(n)
+		}
 	}
 	return plan, nil
 }
@@ -103,6 +108,18 @@ func (p *planner) timestampGraph(self int) TimestampGraph {
 	return graph
 }
 
+func (p *planner) ownEdges(self int) TimestampGraph {
+	g, size := p.graph, len(p.graph.replicas)
+	tracked := edgeSet(newBitsets(size, size))
+	copy(tracked[self], g.shares[self])
+	for n := range g.shares[self].all() {
+		tracked[n].add(self)
+	}
+	graph := p.list(tracked)
+	graph.Replica, graph.Exact = g.replicas[self], true
+	return graph
+}
+
 func (p *planner) list(edges edgeSet) TimestampGraph {
 	key := edges.key()
 	if graph, ok := p.listed[key]; ok {
@@ -126,7 +143,7 @@ func (p *planner) list(edges edgeSet) TimestampGraph {
 
 // sorted returns a copy whose lists are in order of name.
 func (l Layout) sorted() Layout {
-	sorted := Layout{Replicas: slices.Sorted(slices.Values(l.Replicas)), Registers: sortedLists(l.Registers)}
+	sorted := Layout{Replicas: slices.Sorted(slices.Values(l.Replicas)), Registers: sortedLists(l.Registers), Tracking: l.Tracking.Fit(l, nil)}
 	if len(l.Groups) > 0 { // An empty map would not survive JSON.
 		sorted.Groups = sortedLists(l.Groups)
 	}

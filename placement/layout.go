@@ -6,8 +6,10 @@
 package placement
 
 import (
+	"cmp"
 	"crypto/sha256"
 	"encoding/hex"
+	"errors"
 	"fmt"
 	"maps"
 	"slices"
@@ -33,12 +35,13 @@ type Epoch uint64
 // FirstEpoch is the epoch of a new store.
 const FirstEpoch Epoch = 1
 
-// Layout says which replicas hold each register and which make up each client group. The order of
-// its lists has no meaning.
+// Layout says which replicas hold each register, which make up each client group, and how they track
+// causality. The order of its lists has no meaning.
 type Layout struct {
 	Replicas  []Replica              `json:"replicas"`
 	Registers map[Register][]Replica `json:"registers"`
 	Groups    map[Group][]Replica    `json:"groups,omitempty"`
+	Tracking  Tracking               `json:"tracking,omitzero"`
 }
 
 // Holds reports whether the replica keeps a copy of the register.
@@ -46,8 +49,19 @@ func (l Layout) Holds(replica Replica, register Register) bool {
 	return slices.Contains(l.Registers[register], replica)
 }
 
-// Validate names the first empty list, repeated name or unknown replica, in order of name.
+// Validate names the first empty list, repeated name or unknown replica, in order of name, or what is
+// unsafe in the tracking.
 func (l Layout) Validate() error {
+	if err := cmp.Or(l.checkLists(), l.Tracking.check(l)); err != nil {
+		return err
+	}
+	if !l.Tracking.Fit(l, nil).Equal(l.Tracking) {
+		return errors.New("the tracking has a tree that is not whole, or witnesses of a register that nobody holds")
+	}
+	return nil
+}
+
+func (l Layout) checkLists() error {
 	known := make(map[Replica]bool, len(l.Replicas))
 	for _, replica := range l.Replicas {
 		known[replica] = true
@@ -104,6 +118,9 @@ func (l Layout) Digest() Digest {
 	}
 	for _, group := range slices.Sorted(maps.Keys(l.Groups)) {
 		line("group", string(group), l.Groups[group])
+	}
+	for _, tracking := range l.Tracking.lines() {
+		text = fmt.Appendln(text, tracking)
 	}
 	sum := sha256.Sum256(text)
 	return Digest(hex.EncodeToString(sum[:12]))

@@ -91,7 +91,7 @@ func edgesByListingLoops(layout Layout, i Replica) []Edge {
 	var walk func(path []Replica)
 	walk = func(path []Replica) {
 		last := path[len(path)-1]
-		if g.has(Edge{last, i}) {
+		if longest := layout.Tracking.MaxLoopLength; g.has(Edge{last, i}) && (longest == 0 || len(path) <= longest) {
 			loop := append(slices.Clone(path[1:]), i)
 			for s := 1; s < len(loop)-1; s++ {
 				if edge := (Edge{loop[s], loop[s-1]}); !tracked[edge] && g.isLoop(loop[:s], loop[s:]) {

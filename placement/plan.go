@@ -8,8 +8,9 @@ type Edge struct{ From, To Replica }
 // the same updates and have the same CounterID.
 //
 // With the R replicas numbered from 0 in order of name, the counter of edge j→k is j*R + m, where
-// m is the lowest-numbered replica other than j whose edge j→m has the label of j→k. Logs, tokens
-// and peer messages hold these numbers, so the rule is part of their formats.
+// m is the lowest-numbered replica other than j whose edge j→m has the label of j→k. In mode
+// VectorClock all of a writer's edges have one label, and in mode Tree no two do. Logs, tokens and peer
+// messages hold these numbers, so the rule is part of their formats.
 type CounterID uint32
 
 // TimestampGraph is the set of edges that one replica counts updates on.

@@ -38,7 +38,7 @@ func drawDemand(t *rapid.T, name Register, r Request) Demand {
 		demand.Copies = 0
 	case 4:
 		demand.Selector = Selector{{Key: "region"}, {Key: "region", Values: []string{"ap", rapid.SampledFrom(r.Replicas).Draw(t, "like").Labels["region"]}}}
-		for demand.check(r.Replicas) != nil {
+		for demand.check(r.Replicas, nil) != nil {
 			demand.Copies--
 		}
 	}

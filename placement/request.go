@@ -1,6 +1,7 @@
 package placement
 
 import (
+	"cmp"
 	"crypto/sha256"
 	"encoding/hex"
 	"errors"
@@ -36,11 +37,13 @@ type Request struct {
 	Replicas  []Site
 	Registers []Demand
 	Groups    map[Group][]Replica
+	// A register's Copies never go to one of its witnesses.
+	Tracking Tracking
 }
 
 // Digest is equal for requests that differ only in the order of their lists.
 func (r Request) Digest() Digest {
-	var lines []string
+	lines := r.Tracking.lines()
 	for _, site := range r.Replicas {
 		// fmt prints a map in order of key.
 		lines = append(lines, fmt.Sprintf("replica %q %q %q %t", site.Name, site.Zone, site.Labels, site.Lost))
@@ -79,14 +82,14 @@ func (r Request) check() error {
 		}
 	}
 	for _, name := range slices.Sorted(maps.Keys(demands)) {
-		if err := demands[name].check(r.Replicas); err != nil {
+		if err := demands[name].check(r.Replicas, r.Tracking.Witnesses[name]); err != nil {
 			return fmt.Errorf("register %q: %w", name, err)
 		}
 	}
-	return pinned.Validate()
+	return cmp.Or(pinned.checkLists(), r.Tracking.check(pinned))
 }
 
-func (d Demand) check(sites []Site) error {
+func (d Demand) check(sites []Site, witnesses []Replica) error {
 	switch pinned := len(d.Replicas) > 0; {
 	case pinned && d.Copies != 0:
 		return errors.New("it has both replicas and copies: give one")
@@ -98,19 +101,26 @@ func (d Demand) check(sites []Site) error {
 		return errors.New("it has no holder: give replicas, or copies of at least 1")
 	case d.Copies > len(sites):
 		return fmt.Errorf("%d copies need as many replicas, and the store has %d: lower copies or add replicas", d.Copies, len(sites))
+	case d.Copies > len(sites)-len(witnesses):
+		return fmt.Errorf("%d copies and %d witnesses need as many replicas, and the store has %d: lower copies, remove witnesses or add replicas",
+			d.Copies, len(witnesses), len(sites))
 	}
 	var matching []Replica
 	for _, site := range sites {
-		if d.Selector.Matches(site.Labels) {
+		if d.Selector.Matches(site.Labels) && !slices.Contains(witnesses, site.Name) {
 			if matching = append(matching, site.Name); len(matching) == d.Copies {
 				return nil
 			}
 		}
 	}
+	besides := ""
+	if len(witnesses) > 0 {
+		besides = ", its witnesses apart"
+	}
 	if len(matching) == 0 {
-		return fmt.Errorf("its selector %q matches no replica: label replicas or widen the selector", d.Selector)
+		return fmt.Errorf("its selector %q matches no replica%s: label replicas or widen the selector", d.Selector, besides)
 	}
 	slices.Sort(matching)
-	return fmt.Errorf("%d copies need as many replicas, and its selector %q matches only %s: label more replicas, widen the selector or lower copies",
-		d.Copies, d.Selector, Join(matching))
+	return fmt.Errorf("%d copies need as many replicas, and its selector %q matches only %s%s: label more replicas, widen the selector or lower copies",
+		d.Copies, d.Selector, Join(matching), besides)
 }

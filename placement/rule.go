@@ -77,11 +77,11 @@ type rule struct {
 }
 
 // rule treats a pinned register as one that needs a copy on every eligible replica.
-func (m siteMap) rule(demand Demand) rule {
+func (m siteMap) rule(demand Demand, witnesses []Replica) rule {
 	r := rule{eligible: m.set(demand.Replicas), copies: max(demand.Copies, len(demand.Replicas))}
 	if demand.Copies > 0 {
 		for n, site := range m.sites {
-			if demand.Selector.Matches(site.Labels) {
+			if demand.Selector.Matches(site.Labels) && !slices.Contains(witnesses, site.Name) {
 				r.eligible.add(n)
 			}
 		}

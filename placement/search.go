@@ -1,5 +1,10 @@
 package placement
 
+import (
+	"cmp"
+	"math"
+)
+
 // search finds the edges j→k of one block that have an augmented (i, e_jk)-loop, for one replica i.
 //
 // A loop is a path i, l1, …, ls = k, the edge, and a way back from j to i. Call B the registers of
@@ -7,8 +12,12 @@ package placement
 // shrinks B and T. It does not list ways back. It takes C, the replicas that i reaches off the path
 // through client edges and registers outside T. The loop conditions then hold for j exactly when j
 // and a member of C both hold some register of k that is outside B.
+//
+// Under a bound on the length of loops, C has only the replicas that are near enough to i.
 type search struct {
 	graph *ShareGraph
+	// longest is the most edges that a loop may have.
+	longest int
 	// steps is what is left of the budget. One step is about one operation on a word of a bitset.
 	steps int
 
@@ -27,6 +36,8 @@ type search struct {
 	// Scratch space, dead between the steps of a walk.
 	wayBack, unreached, crossed bitset
 	queue                       []int
+	// inner is C without the replicas that are just near enough, which a way back can only begin with.
+	inner bitset
 }
 
 type level struct {
@@ -40,9 +51,10 @@ type level struct {
 // stepsPerItem is what handling a replica or a tie costs on top of its words.
 const stepsPerItem = 4
 
-func newSearch(g *ShareGraph) *search {
+func newSearch(g *ShareGraph, maxLoopLength int) *search {
 	size := len(g.replicas)
 	s := &search{
+		longest: cmp.Or(maxLoopLength, math.MaxInt), inner: newBitset(size),
 		graph: g, missing: newBitsets(size, size), offPath: newBitset(size), levels: make([]level, size+1),
 		wayBack: newBitset(size), unreached: newBitset(size), crossed: newBitset(len(g.ties)),
 	}
@@ -57,7 +69,9 @@ func (s *search) spend(on bitset) { s.steps -= len(on) + stepsPerItem }
 // run leaves in missing the edges of the block that self need not track. It reports false if the
 // steps ran out, and missing then means nothing.
 func (s *search) run(self int, block bitset) bool {
-	s.start(self, block)
+	if s.start(self, block); s.longest <= MinLoopLength {
+		return true
+	}
 	// Short paths find most edges, and each edge found lets the long passes skip more.
 	for s.limit = 1; ; s.limit *= 2 {
 		s.cutShort = false
@@ -115,9 +129,11 @@ func (s *search) extend(last, length int) bool {
 		here.covered.addAll(g.registers[k])
 		s.spend(here.covered)
 		s.offPath.remove(k)
-		s.findWayBack(here.covered)
+		// The path and the edge leave this many for the way back.
+		room := s.longest - length - 2
+		s.findWayBack(here.covered, room)
 		s.closeLoops(k, before.covered)
-		finished := length+1 == s.limit || !s.worthExtending(k, here) || s.extend(k, length+1)
+		finished := length+1 == s.limit || room == 1 || !s.worthExtending(k, here) || s.extend(k, length+1)
 		s.offPath.add(k)
 		if !finished {
 			return false
@@ -126,25 +142,33 @@ func (s *search) extend(last, length int) bool {
 	return true
 }
 
-// findWayBack sets wayBack to C.
-func (s *search) findWayBack(covered bitset) {
+// findWayBack sets wayBack to C, for ways of at most so many edges.
+func (s *search) findWayBack(covered bitset, room int) {
 	g := s.graph
 	copy(s.crossed, covered)
 	copy(s.unreached, s.offPath)
 	s.queue = append(s.queue[:0], s.self)
-	for next := 0; next < len(s.queue) && !s.unreached.empty(); next++ {
-		n := s.queue[next]
-		for _, ties := range [...]bitset{g.groups[n], g.registers[n]} {
-			s.spend(ties)
-			for tie := range ties.without(s.crossed) {
-				s.crossed.add(tie)
-				s.reach(g.ties[tie])
+	farthest := s.queue
+	for ; room > 0 && len(farthest) > 0; room-- {
+		reached := len(s.queue)
+		for i := 0; i < len(farthest) && !s.unreached.empty(); i++ {
+			for _, ties := range [...]bitset{g.groups[farthest[i]], g.registers[farthest[i]]} {
+				s.spend(ties)
+				for tie := range ties.without(s.crossed) {
+					s.crossed.add(tie)
+					s.reach(g.ties[tie])
+				}
 			}
 		}
+		farthest = s.queue[reached:]
 	}
 	copy(s.wayBack, s.offPath)
 	s.wayBack.removeAll(s.unreached)
 	s.wayBack.add(s.self)
+	copy(s.inner, s.wayBack)
+	for _, n := range farthest {
+		s.inner.remove(n)
+	}
 }
 
 // reach moves the replicas that are still unreached to the queue.
@@ -159,10 +183,12 @@ func (s *search) closeLoops(k int, before bitset) {
 	for tie := range s.graph.registers[k].without(before) {
 		holders := s.graph.ties[tie]
 		s.spend(holders)
-		if holders.meets(s.wayBack) {
+		if holders.meets(s.inner) {
 			if s.missing[k].removeAll(holders); s.missing[k].empty() {
 				return
 			}
+		} else if holders.meets(s.wayBack) {
+			s.missing[k].removeCommon(holders, s.wayBack)
 		}
 	}
 }

@@ -3,16 +3,19 @@ package placement
 import (
 	"maps"
 	"slices"
+	"sync"
 )
 
-// ShareGraph joins the replicas that hold a register in common. It is safe for concurrent use.
+// ShareGraph joins the replicas that send each other updates. In mode Exact those are the ones that hold
+// or witness a register in common. It is safe for concurrent use.
 type ShareGraph struct {
+	mode Mode
 	// replicas is sorted. Everything below refers to a replica by its number in it.
 	replicas []Replica
 	number   map[Replica]int
 	// A tie is a set of two or more replicas that can all pass a dependency to each other: the
-	// holders of a register or the members of a client group. Registers with the same holders are
-	// one tie, since no loop condition and no label tells them apart.
+	// holders and witnesses of a register, or the members of a client group. Registers with the same
+	// replicas are one tie, since no loop condition and no label tells them apart.
 	ties []bitset
 	// registers and groups give each replica's ties of either kind.
 	registers, groups []bitset
@@ -21,16 +24,17 @@ type ShareGraph struct {
 	shares, adjacent []bitset
 	// counters holds the counter of edge j→k at j*R + k.
 	counters []CounterID
+
+	mu      sync.Mutex
+	related map[relatedKey]related
 }
 
 // NewShareGraph builds the share graph of a layout, which must be valid.
 func NewShareGraph(l Layout) *ShareGraph {
 	size := len(l.Replicas)
-	g := &ShareGraph{replicas: slices.Sorted(slices.Values(l.Replicas)), number: make(map[Replica]int, size)}
-	for n, replica := range g.replicas {
-		g.number[replica] = n
-	}
-	registerTies := distinctSets(l.Registers, g.number)
+	g := &ShareGraph{mode: l.Tracking.Mode, replicas: slices.Sorted(slices.Values(l.Replicas)), related: map[relatedKey]related{}}
+	g.number = numbered(g.replicas)
+	registerTies := distinctSets(l.audiences(), g.number)
 	g.ties = slices.Concat(registerTies, distinctSets(l.Groups, g.number))
 
 	g.registers, g.groups = newBitsets(size, len(g.ties)), newBitsets(size, len(g.ties))
@@ -50,8 +54,42 @@ func NewShareGraph(l Layout) *ShareGraph {
 		g.shares[n].remove(n)
 		g.adjacent[n].remove(n)
 	}
+	switch g.mode {
+	case Exact:
+	case VectorClock:
+		g.joinBlocks()
+	case Tree:
+		g.shares = newBitsets(size, size)
+		for _, link := range l.Tracking.Tree {
+			a, b := g.number[link[0]], g.number[link[1]]
+			g.shares[a].add(b)
+			g.shares[b].add(a)
+		}
+	}
 	g.numberCounters()
 	return g
+}
+
+func numbered(replicas []Replica) map[Replica]int {
+	number := make(map[Replica]int, len(replicas))
+	for n, replica := range replicas {
+		number[replica] = n
+	}
+	return number
+}
+
+// joinBlocks makes neighbours of all replicas that lie on a loop together. A dependency can leave such a
+// block and come back only through one replica, so the counters of its own writers are all that it needs.
+func (g *ShareGraph) joinBlocks() {
+	for _, block := range g.blocks() {
+		members := slices.Collect(block.all())
+		if slices.ContainsFunc(members, func(n int) bool { return g.shares[n].meets(block) }) {
+			for _, n := range members {
+				g.shares[n].addAll(block)
+				g.shares[n].remove(n)
+			}
+		}
+	}
 }
 
 // distinctSets returns the different sets of two or more replicas among the lists.
@@ -82,9 +120,11 @@ func (g *ShareGraph) numberCounters() {
 		for to := range g.shares[from].all() {
 			copy(label, g.registers[from])
 			label.keepOnly(g.registers[to])
-			key = label.appendKey(key[:0])
+			if g.mode == Exact {
+				key = label.appendKey(key[:0])
+			}
 			id, ok := byLabel[string(key)]
-			if !ok {
+			if !ok || g.mode == Tree {
 				id = CounterID(from*size + to)
 				byLabel[string(key)] = id
 			}
@@ -93,7 +133,7 @@ func (g *ShareGraph) numberCounters() {
 	}
 }
 
-// Neighbours lists the replicas that share a register with r, in order of name.
+// Neighbours lists the replicas that are joined to r, in order of name.
 func (g *ShareGraph) Neighbours(r Replica) []Replica {
 	n, ok := g.number[r]
 	if !ok {
@@ -114,6 +154,17 @@ func (g *ShareGraph) Counter(e Edge) (CounterID, bool) {
 		return 0, false
 	}
 	return g.counters[from*len(g.replicas)+to], true
+}
+
+// Counters lists, in order, the distinct counters of those of some edges that are in the graph.
+func (g *ShareGraph) Counters(edges []Edge) (counters []CounterID) {
+	for _, edge := range edges {
+		if counter, ok := g.Counter(edge); ok {
+			counters = append(counters, counter)
+		}
+	}
+	slices.Sort(counters)
+	return slices.Clip(slices.Compact(counters))
 }
 
 // blocks returns the replicas of each biconnected block of the augmented share graph. A simple loop

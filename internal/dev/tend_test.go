@@ -46,7 +46,7 @@ func TestARefusedConfigShowsInTheStatus(t *testing.T) {
 		})
 	}
 
-	give(admin.ConfigVersion + 1)
+	give(admin.TrackedConfigVersion + 1)
 	ctx, stop := context.WithCancel(t.Context())
 	done := make(chan struct{})
 	go func() { defer close(done); r.tend(ctx, &os.Process{}) }()

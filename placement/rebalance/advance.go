@@ -27,7 +27,8 @@ func (s *step) finished() bool {
 		}
 	}
 	have := tidy(plan.Layout)
-	return slices.Equal(have.Replicas, want.Replicas) && maps.EqualFunc(have.Registers, want.Registers, slices.Equal) && maps.EqualFunc(have.Groups, want.Groups, slices.Equal)
+	return slices.Equal(have.Replicas, want.Replicas) && maps.EqualFunc(have.Registers, want.Registers, slices.Equal) &&
+		maps.EqualFunc(have.Groups, want.Groups, slices.Equal) && have.Tracking.Equal(want.Tracking.Fit(want, nil))
 }
 
 // draft is the next epoch while it is being worked out.
@@ -265,13 +266,14 @@ func (d *draft) fillReplicasAndGroups(busy bool) {
 		}
 		layout.Groups[group] = filter(members, func(name placement.Replica) bool { return slices.Contains(layout.Replicas, name) })
 	}
+	layout.Tracking = target.Tracking
 	*layout = tidy(*layout)
 	for name, salvage := range d.plan.Salvage {
 		salvage.Registers = filter(salvage.Registers, func(register placement.Register) bool { return layout.Holds(name, register) })
 		d.plan.Salvage[name] = salvage
 	}
-	// Access that is being given or taken away does not wait for a long copy.
-	d.urgent = d.urgent || !maps.EqualFunc(layout.Groups, d.last.Layout.Groups, slices.Equal)
+	// Access or a guarantee that is being given or taken away does not wait for a long copy.
+	d.urgent = d.urgent || !maps.EqualFunc(layout.Groups, d.last.Layout.Groups, slices.Equal) || !layout.Tracking.Equal(d.last.Layout.Tracking)
 }
 
 // settleDebts strikes off the registers that a member serves again with its salvage done, and those that

@@ -112,6 +112,7 @@ func (s *step) planWithout(lost []placement.Replica) placement.EpochPlan {
 			s.lose(&plan, register)
 		}
 	}
+	plan.Layout.Tracking = last.Layout.Tracking
 	plan.Layout = tidy(plan.Layout)
 	return plan
 }

@@ -176,6 +176,11 @@ func (r Record) Plan(epoch placement.Epoch) (placement.EpochPlan, bool) {
 	return r.Epochs[epoch-r.Epochs[0].Epoch], true
 }
 
+// Tracked reports whether the record has any Tracking, which a release from before it would ignore.
+func (r Record) Tracked() bool {
+	return !r.Target.Tracking.IsZero() || slices.ContainsFunc(r.Epochs, func(plan placement.EpochPlan) bool { return !plan.Layout.Tracking.IsZero() })
+}
+
 // Running lists, in order of name, the replicas that a manager should run and configure.
 func (r Record) Running() []placement.Replica {
 	return slices.DeleteFunc(slices.Sorted(maps.Keys(r.Members)), func(name placement.Replica) bool {
@@ -216,9 +221,12 @@ func same[T Record | placement.EpochPlan](a, b T) bool {
 	return firstErr == nil && secondErr == nil && slices.Equal(first, second)
 }
 
-// tidy copies a layout with its lists in order, and without those that are empty.
+// tidy copies a layout with its lists in order, without those that are empty, and with its tracking
+// fitted to the rest.
 func tidy(l placement.Layout) placement.Layout {
-	return placement.Layout{Replicas: union(l.Replicas), Registers: tidyLists(l.Registers), Groups: tidyLists(l.Groups)}
+	tidied := placement.Layout{Replicas: union(l.Replicas), Registers: tidyLists(l.Registers), Groups: tidyLists(l.Groups)}
+	tidied.Tracking = l.Tracking.Fit(tidied, nil)
+	return tidied
 }
 
 func tidyLists[Name comparable](lists map[Name][]placement.Replica) map[Name][]placement.Replica {

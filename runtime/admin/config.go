@@ -18,8 +18,13 @@ import (
 	"github.com/causeway-kv/causeway/placement/rebalance"
 )
 
-// ConfigVersion is the format of Config that this build writes, and the newest that it reads.
-const ConfigVersion = 1
+// The formats of Config. This build reads both, and writes the older wherever it will do, so that the
+// replicas of a store can be upgraded one by one.
+const (
+	ConfigVersion = 1
+	// TrackedConfigVersion is for a record with tracking, which an older replica must refuse and not ignore.
+	TrackedConfigVersion = 2
+)
 
 const (
 	// plainConfigLimit keeps an encoded config well inside a ConfigMap's 1 MiB.
@@ -91,6 +96,9 @@ func NewConfig(store StoreID, record rebalance.Record, plans Plans, replica plac
 		Version: ConfigVersion, Store: store, Replica: replica, Record: record,
 		TimestampGraphs: map[placement.Epoch]Graph{}, Peers: map[placement.Replica]string{},
 	}
+	if record.Tracked() {
+		config.Version = TrackedConfigVersion
+	}
 	for _, epoch := range record.Epochs {
 		graph := Graph{}
 		for _, edge := range plans[epoch.Epoch].Graphs[replica].Edges {
@@ -144,8 +152,8 @@ func DecodeConfig(data []byte) (Config, error) {
 	var c Config
 	err := json.NewDecoder(source).Decode(&c)
 	// A newer format may not fit this struct, and its version is then the more useful complaint.
-	if c.Version > ConfigVersion {
-		return Config{}, fmt.Errorf("config format %d is newer than format %d, the newest that this build reads: run a newer causeway", c.Version, ConfigVersion)
+	if c.Version > TrackedConfigVersion {
+		return Config{}, fmt.Errorf("config format %d is newer than format %d, the newest that this build reads: run a newer causeway", c.Version, TrackedConfigVersion)
 	}
 	if err != nil {
 		return Config{}, err
