@@ -42,18 +42,23 @@ type CausalStoreList struct {
 	Items []CausalStore `json:"items"`
 }
 
-// The first two rules below would exceed the API server's cost budget on a large store if they
+// The rules below that check names would exceed the API server's cost budget on a large store if they
 // looked up each name in a list. They rely on "+" being a union when its left side has
 // listType=set: the union outgrows the declared names only if the set holds another name.
 // [value].all(name, ...) and [value].map(name, ...)[0] stand in for a "let", which CEL lacks.
+// The cost estimate knows the length of a list in such a name only if its field is called replicas.
 
 // CausalStoreSpec is the store that the user asks for.
 //
 // +kubebuilder:validation:XValidation:rule=`[self.replicas.map(r, r.name)].all(names, self.registers.all(x, !has(x.replicas) || size(x.replicas + names) <= size(names)))`,fieldPath=".registers",messageExpression=`[self.replicas.map(r, r.name)].map(names, [self.registers.filter(x, has(x.replicas) && size(x.replicas + names) > size(names))[0]].map(x, 'register "%s": replica "%s" is not in spec.replicas'.format([x.name, x.replicas.filter(n, !(n in names))[0]]))[0])[0]`,message="a register must name each of its replicas once, and only those in spec.replicas"
 // +kubebuilder:validation:XValidation:rule=`!has(self.clients) || [self.replicas.map(r, r.name)].all(names, self.clients.all(x, !has(x.replicas) || size(x.replicas + names) <= size(names)))`,fieldPath=".clients",messageExpression=`[self.replicas.map(r, r.name)].map(names, [self.clients.filter(x, has(x.replicas) && size(x.replicas + names) > size(names))[0]].map(x, 'client group "%s": replica "%s" is not in spec.replicas'.format([x.name, x.replicas.filter(n, !(n in names))[0]]))[0])[0]`,message="a client group must name each of its replicas once, and only those in spec.replicas"
 // +kubebuilder:validation:XValidation:rule=`self.registers.all(x, !has(x.copies) || x.copies <= size(self.replicas))`,fieldPath=".registers",messageExpression=`[self.registers.filter(x, has(x.copies) && x.copies > size(self.replicas))[0]].map(x, 'register "%s": copies is %d but spec.replicas lists %d: lower copies or add replicas'.format([x.name, x.copies, size(self.replicas)]))[0]`
-// +kubebuilder:validation:XValidation:rule=`size(self.replicas) == 0 || self.registers.map(x, size(x.name)).sum() + (self.replicas.map(r, size(r.name)).max() + 3) * (self.registers.map(x, has(x.replicas) ? size(x.replicas) : has(x.copies) ? x.copies : 0).sum() + (has(self.clients) ? self.clients.map(x, has(x.replicas) ? size(x.replicas) : 0).sum() : 0)) + (has(self.deletedRegisters) ? size(self.deletedRegisters.join()) : 0) + self.replicas.map(r, has(r.labels) ? r.labels.map(k, size(k) + size(r.labels[k]) + 40).sum() : 0).sum() + self.registers.map(x, has(x.selector), (has(x.selector.matchLabels) ? x.selector.matchLabels.map(k, size(k) + size(x.selector.matchLabels[k]) + 40).sum() : 0) + (has(x.selector.matchExpressions) ? x.selector.matchExpressions.map(e, size(e.key) + 40 + (has(e.values) ? 66 * size(e.values) : 0)).sum() : 0)).sum() <= 500000`,message="the placement takes more than the 500000 bytes that a resource has room for: use shorter names, fewer copies or several stores"
+// +kubebuilder:validation:XValidation:rule=`size(self.replicas) == 0 || self.registers.map(x, size(x.name)).sum() + (self.replicas.map(r, size(r.name)).max() + 3) * (self.registers.map(x, has(x.replicas) ? size(x.replicas) : has(x.copies) ? x.copies : 0).sum() + self.registers.map(x, has(x.witnesses), size(x.witnesses)).sum() + (has(self.tracking) && has(self.tracking.tree) ? 2 * size(self.tracking.tree) : 0) + (has(self.clients) ? self.clients.map(x, has(x.replicas) ? size(x.replicas) : 0).sum() : 0)) + (has(self.tracking) && has(self.tracking.tree) ? 21 * size(self.tracking.tree) : 0) + (has(self.deletedRegisters) ? size(self.deletedRegisters.join()) : 0) + self.replicas.map(r, has(r.labels) ? r.labels.map(k, size(k) + size(r.labels[k]) + 40).sum() : 0).sum() + self.registers.map(x, has(x.selector), (has(x.selector.matchLabels) ? x.selector.matchLabels.map(k, size(k) + size(x.selector.matchLabels[k]) + 40).sum() : 0) + (has(x.selector.matchExpressions) ? x.selector.matchExpressions.map(e, size(e.key) + 40 + (has(e.values) ? 66 * size(e.values) : 0)).sum() : 0)).sum() <= 500000`,message="the placement takes more than the 500000 bytes that a resource has room for: use shorter names, fewer copies or several stores"
 // +kubebuilder:validation:XValidation:rule=`!has(self.deletedRegisters) || size(self.deletedRegisters + self.registers.map(x, x.name)) == size(self.deletedRegisters) + size(self.registers)`,fieldPath=".deletedRegisters",messageExpression=`'register "%s" is in both spec.registers and spec.deletedRegisters: take it out of one'.format([self.registers.filter(x, size(self.deletedRegisters + [x.name]) == size(self.deletedRegisters))[0].name])`,message="a register must be named once, in either spec.registers or spec.deletedRegisters"
+// +kubebuilder:validation:XValidation:rule=`[self.replicas.map(r, r.name)].all(names, self.registers.all(x, !has(x.witnesses) || size(x.witnesses + names) <= size(names)))`,fieldPath=".registers",messageExpression=`[self.replicas.map(r, r.name)].map(names, [self.registers.filter(x, has(x.witnesses) && size(x.witnesses + names) > size(names))[0]].map(x, 'register "%s": witness "%s" is not in spec.replicas'.format([x.name, [{'replicas': x.witnesses}].map(w, w.replicas.filter(n, !(n in names))[0])[0]]))[0])[0]`,message="a register must name each of its witnesses once, and only those in spec.replicas"
+// +kubebuilder:validation:XValidation:rule=`self.registers.all(x, !has(x.witnesses) || !has(x.copies) || x.copies + size(x.witnesses) <= size(self.replicas))`,fieldPath=".registers",messageExpression=`[self.registers.filter(x, has(x.witnesses) && has(x.copies) && x.copies + size(x.witnesses) > size(self.replicas))[0]].map(x, 'register "%s": copies is %d and witnesses lists %d, but spec.replicas lists %d and a witness holds no copy: lower copies, remove witnesses or add replicas'.format([x.name, x.copies, size(x.witnesses), size(self.replicas)]))[0]`
+// +kubebuilder:validation:XValidation:rule=`!has(self.tracking) || !has(self.tracking.mode) || self.tracking.mode != 'Tree' || self.registers.all(x, !has(x.witnesses) || size(x.witnesses) == 0)`,fieldPath=".registers",messageExpression=`'register "%s": mode Tree takes no witnesses, since a relay is given the values that it passes on: remove them or choose another mode'.format([self.registers.filter(x, has(x.witnesses) && size(x.witnesses) > 0)[0].name])`
+// +kubebuilder:validation:XValidation:rule=`!has(self.tracking) || !has(self.tracking.tree) || [self.replicas.map(r, r.name)].all(names, self.tracking.tree.all(e, e.replica in names && e.parent in names))`,fieldPath=".tracking.tree",messageExpression=`[self.replicas.map(r, r.name)].map(names, [self.tracking.tree.filter(e, !(e.replica in names && e.parent in names))[0]].map(e, '%s "%s" is not in spec.replicas'.format(e.replica in names ? ['parent', e.parent] : ['replica', e.replica]))[0])[0]`
 type CausalStoreSpec struct {
 	// replicas lists the store's replicas. Each is one pod with one volume.
 	// +required
@@ -172,6 +177,7 @@ type ReplicaSpec struct {
 //
 // +kubebuilder:validation:XValidation:rule="has(self.replicas) != has(self.copies)",message="give exactly one of replicas and copies"
 // +kubebuilder:validation:XValidation:rule="!has(self.selector) || !has(self.replicas)",message="a selector narrows where copies go: give it with copies, not with replicas"
+// +kubebuilder:validation:XValidation:rule=`!has(self.witnesses) || !has(self.replicas) || size(self.witnesses + self.replicas) == size(self.witnesses) + size(self.replicas)`,fieldPath=".witnesses",messageExpression=`'register "%s": replica "%s" is both a holder and a witness: take it out of one list'.format([self.name, self.witnesses.filter(n, n in self.replicas)[0]])`,message="a register must name a replica once, as either a holder or a witness"
 type RegisterSpec struct {
 	// name is unique among the store's registers. It is made of letters, digits, '_', '-' and '.',
 	// and does not start with '-' or '.'.
@@ -199,6 +205,15 @@ type RegisterSpec struct {
 	// selector keeps the copies on replicas whose labels match. It goes with copies.
 	// +optional
 	Selector *Selector `json:"selector,omitempty"`
+
+	// witnesses names replicas that hear of each write to the register, and get neither key nor value.
+	// No copy is placed on one. Mode Tree takes none.
+	// +optional
+	// +listType=set
+	// +kubebuilder:validation:MaxItems=256
+	// +kubebuilder:validation:items:Type=string
+	// +kubebuilder:validation:items:MaxLength=63
+	Witnesses []placement.Replica `json:"witnesses,omitempty"`
 }
 
 // ClientSpec declares a client group: the replicas that one session may move between.
@@ -223,28 +238,6 @@ type ClientSpec struct {
 	// readOnly refuses the group's writes and deletes.
 	// +optional
 	ReadOnly bool `json:"readOnly,omitempty"`
-}
-
-// TrackingMode names a way to track causality.
-//
-// +kubebuilder:validation:Enum=Exact;VectorClock;Tree
-type TrackingMode string
-
-// The tracking modes. Only TrackingExact is accepted; the other names are reserved.
-const (
-	// TrackingExact has each replica count updates on the edges of its timestamp graph.
-	TrackingExact       TrackingMode = "Exact"
-	TrackingVectorClock TrackingMode = "VectorClock"
-	TrackingTree        TrackingMode = "Tree"
-)
-
-// TrackingSpec says how replicas track causality.
-type TrackingSpec struct {
-	// mode is Exact, the default: each replica counts updates on the edges of its timestamp graph.
-	// VectorClock and Tree are reserved and refused.
-	// +optional
-	// +kubebuilder:validation:XValidation:rule="self == 'Exact'",message="this version of Causeway implements only Exact: use Exact or leave the mode out"
-	Mode *TrackingMode `json:"mode,omitempty"`
 }
 
 // StorageSpec describes each replica's volume.

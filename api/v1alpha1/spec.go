@@ -12,7 +12,7 @@ const defaultStorageSize = "1Gi"
 
 // Request is the part of the spec that decides placement. It shares no memory with the spec.
 func (s *CausalStoreSpec) Request() placement.Request {
-	var request placement.Request
+	request := placement.Request{Tracking: s.tracking()}
 	for _, replica := range s.Replicas {
 		request.Replicas = append(request.Replicas, placement.Site{
 			Name: replica.Name, Zone: replica.Zone, Labels: replica.Labels.plain(), Lost: slices.Contains(s.LostReplicas, replica.Name),

@@ -119,7 +119,7 @@ func (v *validator) spec(s *CausalStoreSpec) {
 		v.failf(path, "the placement takes %d bytes to list and a resource has room for %d: use shorter names, fewer copies or several stores",
 			size, maxPlacementBytes)
 	}
-	v.tracking(path.Child("tracking", "mode"), s.Tracking.Mode)
+	v.tracking(path.Child("tracking"), s.Tracking)
 	v.storage(path.Child("storage"), s.Storage)
 	v.text(path.Child("image"), "spec.image", s.Image, imageName)
 	v.text(path.Child("tls", "caSecretName"), "spec.tls.caSecretName", s.TLS.CASecretName, objectName)
@@ -175,6 +175,7 @@ func (v *validator) registers(list *field.Path, s *CausalStoreSpec) {
 		path, owner := list.Index(i), fmt.Sprintf("register %.80q", register.Name)
 		declare(v, path, "register", register.Name, registerName, seen)
 		v.selector(path.Child("selector"), owner, register)
+		v.witnesses(path.Child("witnesses"), register, s)
 		switch copies := register.Copies; {
 		case copies == nil && register.Replicas == nil:
 			v.failf(path, "%s has no placement: give exactly one of replicas and copies", owner)
@@ -206,18 +207,22 @@ func (v *validator) clients(list *field.Path, clients []ClientSpec) {
 	}
 }
 
-// members checks a list that refers to spec.replicas.
 func (v *validator) members(path *field.Path, owner string, members []placement.Replica, alternative string) {
 	if len(members) == 0 {
 		v.failf(path, "%s: replicas is empty: name at least one, or %s", owner, alternative)
 	}
+	v.references(path, owner, "replica", members)
+}
+
+// references checks a list that refers to spec.replicas.
+func (v *validator) references(path *field.Path, owner, noun string, members []placement.Replica) {
 	seen := make(map[placement.Replica]bool, len(members))
 	for i, member := range members {
 		switch {
 		case seen[member]:
-			v.failf(path.Index(i), "%s: replica %.80q is listed twice: remove one", owner, member)
+			v.failf(path.Index(i), "%s: %s %.80q is listed twice: remove one", owner, noun, member)
 		case !v.declared[member]:
-			v.failf(path.Index(i), "%s: replica %.80q is not in spec.replicas%s", owner, member, v.declaredText)
+			v.failf(path.Index(i), "%s: %s %.80q is not in spec.replicas%s", owner, noun, member, v.declaredText)
 		}
 		seen[member] = true
 	}
@@ -233,7 +238,7 @@ func (s *CausalStoreSpec) placementBytes() int64 {
 	}
 	for _, register := range s.Registers {
 		names += int64(len(register.Name)) + register.Selector.bytes()
-		entries += int64(len(register.Replicas))
+		entries += int64(len(register.Replicas) + len(register.Witnesses))
 		if register.Copies != nil {
 			entries += min(int64(*register.Copies), int64(len(s.Replicas)))
 		}
@@ -244,17 +249,8 @@ func (s *CausalStoreSpec) placementBytes() int64 {
 	for _, register := range s.DeletedRegisters {
 		names += int64(len(register))
 	}
-	return names + entries*(longest+listedNameOverhead)
-}
-
-func (v *validator) tracking(path *field.Path, mode *TrackingMode) {
-	switch {
-	case mode == nil || *mode == TrackingExact:
-	case *mode == TrackingVectorClock || *mode == TrackingTree:
-		v.failf(path, "%s is %s, and this version of Causeway implements only Exact: use Exact or leave the mode out", path, *mode)
-	default:
-		v.failf(path, "%s %.80q is not a tracking mode: use Exact or leave the mode out", path, *mode)
-	}
+	links := int64(len(s.Tracking.Tree))
+	return names + (entries+2*links)*(longest+listedNameOverhead) + links*treeLinkOverhead
 }
 
 func (v *validator) quantity(path *field.Path, given *resource.Quantity, least, most, want string) {

@@ -5,6 +5,8 @@ import (
 	"math/rand/v2"
 	"strings"
 	"testing"
+
+	"github.com/causeway-kv/causeway/placement"
 )
 
 const base = `apiVersion: causeway.dev/v1alpha1
@@ -37,6 +39,8 @@ func upTo(text, mark string) string {
 
 func with(specField string) string { return base + "  " + specField + "\n" }
 
+func withTree(links string) string { return with("tracking: {mode: Tree, tree: [" + links + "]}") }
+
 func withMetadata(field string) string { return edit("name: shop", "name: shop\n  "+field) }
 
 var (
@@ -45,43 +49,56 @@ var (
 )
 
 var accepted = map[string]string{
-	"base":                     base,
-	"every field":              with("tracking: {mode: Exact}\n  storage: {size: 10Gi, storageClassName: fast.ssd}\n  image: example.com/causeway:v1\n  tls: {caSecretName: my-ca}"),
-	"empty sections":           with("tracking: {}\n  storage: {}\n  tls: {}"),
-	"null sections":            with("tracking:\n  storage: ~\n  tls: null\n  image:"),
-	"empty strings":            with(`storage: {storageClassName: ""}` + "\n  image: ''\n  tls: {caSecretName: ''}"),
-	"empty zone":               edit("zone: eu-1", `zone: ""`),
-	"null zone":                edit("zone: eu-1", "zone: ~"),
-	"null beside a placement":  edit("copies: 2", "copies: 2, replicas: null"),
-	"no client groups":         edit("\n    - {name: web, replicas: [us, eu]}", " []"),
-	"group of all":             edit(", replicas: [us, eu]", ""),
-	"yes as a boolean":         edit("name: web", "name: web, readOnly: yes"),
-	"a copy on every replica":  edit("copies: 2", "copies: 3"),
-	"copies as a float":        edit("copies: 2", "copies: 2.0"),
-	"copies in octal":          edit("copies: 2", "copies: 03"),
-	"quoted y":                 edit("name: carts", `name: "y"`),
-	"quoted number":            edit("name: ap", `name: '010'`),
-	"tagged number":            edit("name: ap", "name: !!str 1"),
-	"a date is a string":       edit("name: ap", "name: 2001-01-01"),
-	"longest store name":       edit("name: shop", "name: "+longest),
-	"longest replica name":     edit("name: ap", "name: "+longest),
-	"longest register name":    edit("name: carts", "name: "+longest),
-	"leading digit":            edit("name: shop", "name: 7eleven"),
-	"mixed register name":      edit("name: carts", "name: _User.Carts-v2"),
-	"names differing by case":  edit("name: carts", "name: Orders"),
-	"replica named default":    edit("name: ap", "name: default"),
-	"size in bytes":            with("storage: {size: 1048576}"),
-	"size with a fraction":     with("storage: {size: 1.1Gi}"),
-	"size with an exponent":    with("storage: {size: 1e9}"),
-	"size with quoted number":  with(`storage: {size: "1e9"}`),
-	"labels and annotations":   withMetadata("namespace: default\n  labels: {app.kubernetes.io/name: shop, tier: '1', empty: }\n  annotations: {note: \"caf\u00e9\"}"),
-	"null creation time":       withMetadata("creationTimestamp: null"),
-	"a status":                 base + "status: {epoch: 7, placement: {orders: [ap]}}\n",
-	"alias":                    strings.Replace(edit("[eu, us]", "&west [eu, us]"), "[us, eu]", "*west", 1),
-	"merge":                    edit("{name: carts, copies: 2}", "&two {name: carts, copies: 2}\n    - {<<: *two, name: lists}"),
-	"merge of several":         edit("{name: carts, copies: 2}", "{<<: [{copies: 1}, {copies: 3, name: carts}]}"),
-	"merge overrides above it": edit("{name: carts, copies: 2}", "{name: carts, copies: 3, <<: {copies: 1}}"),
-	"flow document":            "{apiVersion: causeway.dev/v1alpha1, kind: CausalStore, metadata: {name: a}, spec: {replicas: [{name: a}], registers: [{name: a, copies: 1}]}}",
+	"base":                      base,
+	"every field":               with("tracking: {mode: Exact}\n  storage: {size: 10Gi, storageClassName: fast.ssd}\n  image: example.com/causeway:v1\n  tls: {caSecretName: my-ca}"),
+	"empty sections":            with("tracking: {}\n  storage: {}\n  tls: {}"),
+	"null sections":             with("tracking:\n  storage: ~\n  tls: null\n  image:"),
+	"empty strings":             with(`storage: {storageClassName: ""}` + "\n  image: ''\n  tls: {caSecretName: ''}"),
+	"empty zone":                edit("zone: eu-1", `zone: ""`),
+	"null zone":                 edit("zone: eu-1", "zone: ~"),
+	"null beside a placement":   edit("copies: 2", "copies: 2, replicas: null"),
+	"no client groups":          edit("\n    - {name: web, replicas: [us, eu]}", " []"),
+	"group of all":              edit(", replicas: [us, eu]", ""),
+	"yes as a boolean":          edit("name: web", "name: web, readOnly: yes"),
+	"a copy on every replica":   edit("copies: 2", "copies: 3"),
+	"copies as a float":         edit("copies: 2", "copies: 2.0"),
+	"copies in octal":           edit("copies: 2", "copies: 03"),
+	"quoted y":                  edit("name: carts", `name: "y"`),
+	"quoted number":             edit("name: ap", `name: '010'`),
+	"tagged number":             edit("name: ap", "name: !!str 1"),
+	"a date is a string":        edit("name: ap", "name: 2001-01-01"),
+	"longest store name":        edit("name: shop", "name: "+longest),
+	"longest replica name":      edit("name: ap", "name: "+longest),
+	"longest register name":     edit("name: carts", "name: "+longest),
+	"leading digit":             edit("name: shop", "name: 7eleven"),
+	"mixed register name":       edit("name: carts", "name: _User.Carts-v2"),
+	"names differing by case":   edit("name: carts", "name: Orders"),
+	"replica named default":     edit("name: ap", "name: default"),
+	"size in bytes":             with("storage: {size: 1048576}"),
+	"size with a fraction":      with("storage: {size: 1.1Gi}"),
+	"size with an exponent":     with("storage: {size: 1e9}"),
+	"size with quoted number":   with(`storage: {size: "1e9"}`),
+	"labels and annotations":    withMetadata("namespace: default\n  labels: {app.kubernetes.io/name: shop, tier: '1', empty: }\n  annotations: {note: \"caf\u00e9\"}"),
+	"null creation time":        withMetadata("creationTimestamp: null"),
+	"a status":                  base + "status: {epoch: 7, placement: {orders: [ap]}}\n",
+	"alias":                     strings.Replace(edit("[eu, us]", "&west [eu, us]"), "[us, eu]", "*west", 1),
+	"merge":                     edit("{name: carts, copies: 2}", "&two {name: carts, copies: 2}\n    - {<<: *two, name: lists}"),
+	"merge of several":          edit("{name: carts, copies: 2}", "{<<: [{copies: 1}, {copies: 3, name: carts}]}"),
+	"merge overrides above it":  edit("{name: carts, copies: 2}", "{name: carts, copies: 3, <<: {copies: 1}}"),
+	"vector clock":              with("tracking: {mode: VectorClock}"),
+	"tree left to the operator": with("tracking: {mode: Tree}"),
+	"whole tree":                withTree("{replica: us, parent: eu}, {replica: ap, parent: us}"),
+	"part of a tree":            withTree("{replica: ap, parent: us}"),
+	"empty tree in mode Exact":  with("tracking: {tree: []}"),
+	"bounded loops":             with("tracking: {maxLoopLength: 2, acceptCausalViolations: true}"),
+	"longest loops":             with("tracking: {mode: Exact, maxLoopLength: 256, acceptCausalViolations: true}"),
+	"acknowledgement alone":     with("tracking: {mode: Tree, acceptCausalViolations: true}"),
+	"compression":               with("tracking: {compression: Linear}"),
+	"compression in mode Tree":  with("tracking: {mode: Tree, compression: Linear}"),
+	"witness beside holders":    edit("[eu, us]", "[eu, us], witnesses: [ap]"),
+	"witness beside copies":     edit("copies: 2", "copies: 2, witnesses: [eu]") + "  tracking: {mode: VectorClock}\n",
+	"no witness in mode Tree":   edit("copies: 2", "copies: 3, witnesses: []") + "  tracking: {mode: Tree}\n",
+	"flow document":             "{apiVersion: causeway.dev/v1alpha1, kind: CausalStore, metadata: {name: a}, spec: {replicas: [{name: a}], registers: [{name: a, copies: 1}]}}",
 }
 
 // refused gives what the reader and the cluster must say. The reader's part starts at the line number.
@@ -93,6 +110,106 @@ var refused = map[string]struct{ text, reader, cluster string }{
 	"unknown replica in a group": {
 		edit("[us, eu]", "[us,\n        EU]"),
 		`:15: client group "web": replica "EU" is not in spec.replicas (eu, us, ap)`, `client group "web": replica "EU" is not in spec.replicas`,
+	},
+	"unknown witness": {
+		edit("[eu, us]", "[eu, us], witnesses: [pa]"),
+		`:11: register "orders": witness "pa" is not in spec.replicas`,
+		`register "orders": witness "pa" is not in spec.replicas`,
+	},
+	"witness twice": {
+		edit("[eu, us]", "[eu, us], witnesses: [ap, ap]"),
+		`:11: register "orders": witness "ap" is listed twice`,
+		`Duplicate value: "ap"`,
+	},
+	"holder as witness": {
+		edit("[eu, us]", "[eu, us], witnesses: [ap, us]"),
+		`:11: register "orders": replica "us" is both a holder and a witness`,
+		`register "orders": replica "us" is both a holder and a witness`,
+	},
+	"witnesses crowd out copies": {
+		edit("copies: 2", "copies: 2, witnesses: [ap, us]"),
+		`:12: register "carts": copies is 2 and witnesses lists 2, but spec.replicas lists 3`,
+		`register "carts": copies is 2 and witnesses lists 2, but spec.replicas lists 3`,
+	},
+	"witness in mode Tree": {
+		edit("copies: 2", "copies: 2, witnesses: [ap]") + "  tracking: {mode: Tree}\n",
+		`:12: register "carts": mode Tree takes no witnesses, since a relay is given the values`,
+		`register "carts": mode Tree takes no witnesses, since a relay is given the values`,
+	},
+	"tree without a mode": {
+		with("tracking: {tree: [{replica: us, parent: eu}]}"),
+		`:15: spec.tracking.tree: only mode Tree follows a tree`,
+		`only mode Tree follows a tree`,
+	},
+	"tree in another mode": {
+		with("tracking: {mode: VectorClock, tree: [{replica: us, parent: eu}]}"),
+		`:15: spec.tracking.tree: only mode Tree follows a tree`,
+		`only mode Tree follows a tree`,
+	},
+	"unknown child": {
+		withTree("{replica: su, parent: eu}"),
+		`:15: spec.tracking.tree: replica "su" is not in spec.replicas`,
+		`replica "su" is not in spec.replicas`,
+	},
+	"unknown parent": {
+		withTree("{replica: us, parent: eu},\n    {replica: ap, parent: ue}"),
+		`:16: spec.tracking.tree: parent "ue" is not in spec.replicas`,
+		`parent "ue" is not in spec.replicas`,
+	},
+	"no parent": {
+		withTree("{replica: us}"),
+		`:15: spec.tracking.tree[0] lacks a name`,
+		`spec.tracking.tree[0].parent: Required value`,
+	},
+	"two parents": {
+		withTree("{replica: us, parent: eu}, {replica: us, parent: ap}"),
+		`:15: spec.tracking.tree: replica "us" has two entries`,
+		`replica "us" has two entries`,
+	},
+	"its own parent": {
+		withTree("{replica: us, parent: us}"),
+		`:15: spec.tracking.tree: replica "us" is its own parent`,
+		`leave no cycle`,
+	},
+	"cycle": {
+		withTree("{replica: us, parent: eu}, {replica: ap, parent: us}, {replica: eu, parent: ap}"),
+		`:15: spec.tracking.tree: the entry of replica "us" must come after that of its parent "eu": list parents first, and leave no cycle`,
+		`the entry of replica "us" must come after that of its parent "eu": list parents first, and leave no cycle`,
+	},
+	"child before its parent": {
+		withTree("{replica: ap, parent: us}, {replica: us, parent: eu}"),
+		`:15: spec.tracking.tree: the entry of replica "ap" must come after that of its parent "us"`,
+		`the entry of replica "ap" must come after that of its parent "us"`,
+	},
+	"bound without acknowledgement": {
+		with("tracking: {maxLoopLength: 4}"),
+		`:15: spec.tracking.maxLoopLength: causes then come first only while one hop is faster than any path of 4 hops: set acceptCausalViolations`,
+		`causes then come first only while one hop is faster than any path of 4 hops: set acceptCausalViolations`,
+	},
+	"bound with a refusal": {
+		with("tracking: {maxLoopLength: 4, acceptCausalViolations: false}"),
+		`:15: spec.tracking.maxLoopLength: causes then come first only`,
+		`causes then come first only`,
+	},
+	"bound in another mode": {
+		with("tracking: {mode: VectorClock, maxLoopLength: 4, acceptCausalViolations: true}"),
+		`:15: spec.tracking.maxLoopLength: only mode Exact tracks loops`,
+		`only mode Exact tracks loops`,
+	},
+	"bound of zero": {
+		with("tracking: {maxLoopLength: 0, acceptCausalViolations: true}"),
+		`:15: spec.tracking.maxLoopLength is 0: give 2 to 256`,
+		`greater than or equal to 2`,
+	},
+	"bound too long": {
+		with("tracking: {maxLoopLength: 257, acceptCausalViolations: true}"),
+		`:15: spec.tracking.maxLoopLength is 257: give 2 to 256`,
+		`less than or equal to 256`,
+	},
+	"unknown compression": {
+		with("tracking: {compression: gzip}"),
+		`:15: spec.tracking.compression "gzip" is not a kind of compression: use None or Linear`,
+		`supported values: "None", "Linear"`,
 	},
 	"replica twice":       {edit("name: ap", "name: us"), `:9: replica "us" is declared twice`, `Duplicate value: {"name":"us"}`},
 	"register twice":      {edit("name: carts", "name: orders"), `:12: register "orders" is declared twice`, `Duplicate value: {"name":"orders"}`},
@@ -130,8 +247,6 @@ var refused = map[string]struct{ text, reader, cluster string }{
 	"slash in register":    {edit("name: carts", "name: a/b"), `:12: register name "a/b" is not allowed`, "spec.registers[1].name"},
 	"dots as register":     {edit("name: carts", "name: .."), `:12: register name ".." is not allowed`, "spec.registers[1].name"},
 	"space in zone":        {edit("eu-1", "eu 1"), `:7: replica "eu": zone "eu 1" is not allowed`, "spec.replicas[0].zone"},
-	"vector clock":         {with("tracking: {mode: VectorClock}"), ":15: spec.tracking.mode is VectorClock, and this version of Causeway implements only Exact", "implements only Exact"},
-	"tree":                 {with("tracking: {mode: Tree}"), ":15: spec.tracking.mode is Tree", "implements only Exact"},
 	"unknown mode":         {with("tracking: {mode: exact}"), `:15: spec.tracking.mode "exact" is not a tracking mode`, "spec.tracking.mode"},
 	"empty mode":           {with(`tracking: {mode: ""}`), `:15: spec.tracking.mode "" is not a tracking mode`, "spec.tracking.mode"},
 	"size zero":            {with("storage: {size: 0Gi}"), ":15: spec.storage.size 0 is not between 1Mi and 1Ei", "such as 10Gi"},
@@ -284,15 +399,64 @@ func (d dice) manifest() string {
 	return fmt.Sprintf("apiVersion: causeway.dev/v1alpha1\nkind: CausalStore\nmetadata: %s\nspec: %s\n", d.mapping("name", "s"), spec)
 }
 
-func TestRandomManifestsGetTheSameVerdict(t *testing.T) {
-	const runs = 1500
-	valid := 0
-	for seed := range uint64(runs) {
-		if err, _ := agree(t, dice{rand.New(rand.NewPCG(seed, 0))}.manifest()); err == nil {
-			valid++
+// tracked writes a sound store, and tracking whose parts may not fit it or each other.
+func (d dice) tracked() string {
+	name := func(int) string { return string(rune('a' + d.IntN(4) + d.IntN(30)/29)) }
+	seldom := func(key string, fits bool) string {
+		if fits || d.IntN(6) == 0 {
+			return key
 		}
+		return ""
 	}
-	if valid < runs/5 || valid > runs*4/5 {
-		t.Errorf("%d of %d manifests were valid: the generator no longer tests both verdicts", valid, runs)
+	mode := []string{"Exact", "VectorClock", "Tree"}[d.IntN(3)]
+	witnesses := func() string {
+		return seldom(", witnesses: "+d.list(d.IntN(3), name), mode != "Tree" && d.IntN(2) == 0)
+	}
+	tracking := []string{"mode?", mode, "compression?", "Linear"}
+	if mode != "Exact" {
+		tracking[0] = "mode"
+	}
+	if key := seldom("tree", mode == "Tree"); key != "" {
+		tracking = append(tracking, key, d.list(d.IntN(4), func(i int) string { return d.mapping("replica", name(i), "parent", name(i)) }))
+	}
+	if key := seldom("maxLoopLength?", mode == "Exact"); key != "" {
+		tracking = append(tracking, key, fmt.Sprint(1+d.IntN(6)), "acceptCausalViolations?", "true")
+	}
+	return upTo(base, "  replicas:") + fmt.Sprintf(`  replicas: [{name: a}, {name: b}, {name: c}, {name: d}]
+  registers: [{name: x, replicas: [a]%s}, {name: z, copies: 3%s}]
+  tracking: %s
+`, witnesses(), witnesses(), d.mapping(tracking...))
+}
+
+func TestRandomManifestsGetTheSameVerdict(t *testing.T) {
+	for name, c := range map[string]struct {
+		write func(dice) string
+		runs  int
+	}{"any field": {dice.manifest, 1500}, "tracking": {dice.tracked, 600}} {
+		t.Run(name, func(t *testing.T) {
+			valid := 0
+			for seed := range c.runs {
+				text := c.write(dice{rand.New(rand.NewPCG(uint64(seed), 0))})
+				if err, _ := agree(t, text); err == nil {
+					valid++
+					mustBePlaced(t, text)
+				}
+			}
+			if valid < c.runs/5 || valid > c.runs*4/5 {
+				t.Errorf("%d of %d manifests were valid: the generator no longer tests both verdicts", valid, c.runs)
+			}
+		})
+	}
+}
+
+// mustBePlaced fails if what the planner refuses was not refused at apply time.
+func mustBePlaced(t *testing.T, text string) {
+	t.Helper()
+	store, err := load(text)
+	if err == nil {
+		_, err = placement.Replan(store.Spec.Request(), placement.Layout{})
+	}
+	if err != nil {
+		t.Errorf("a valid manifest cannot be placed: %v\n%s", err, text)
 	}
 }

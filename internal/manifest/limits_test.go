@@ -20,6 +20,10 @@ type shape struct {
 	holders         int
 	asCopies        bool
 	groups, members int
+	// witnesses is listed for each register.
+	witnesses int
+	// chain gives a tree in which each replica is the parent of the next.
+	chain bool
 }
 
 func (s shape) replicaList(first, n int) []placement.Replica {
@@ -45,10 +49,20 @@ func (s shape) store() *v1alpha1.CausalStore {
 		} else {
 			register.Replicas = s.replicaList(i, s.holders)
 		}
+		if s.witnesses > 0 {
+			register.Witnesses = s.replicaList(i+s.holders, s.witnesses)
+		}
 		store.Spec.Registers = append(store.Spec.Registers, register)
 	}
 	for i := range s.groups {
 		store.Spec.Clients = append(store.Spec.Clients, v1alpha1.ClientSpec{Name: placement.Group(fmt.Sprint("g", i)), Replicas: s.replicaList(i, s.members)})
+	}
+	if s.chain {
+		store.Spec.Tracking.Mode = new(v1alpha1.TrackingTree)
+		for i := 1; i < s.replicas; i++ {
+			ends := s.replicaList(i-1, 2)
+			store.Spec.Tracking.Tree = append(store.Spec.Tracking.Tree, v1alpha1.TreeLink{Parent: ends[0], Replica: ends[1]})
+		}
 	}
 	return store
 }
@@ -66,10 +80,13 @@ func toYAML(t *testing.T, store *v1alpha1.CausalStore) string {
 // the API server's cost budget would refuse it.
 func TestTheLargestStoresFitWithTheirStatus(t *testing.T) {
 	for name, s := range map[string]shape{
-		"long names":    {replicas: 256, replicaName: 16, registers: 4096, registerName: 63, holders: 3, groups: 256, members: 1},
-		"many holders":  {replicas: 256, replicaName: 3, registers: 4096, registerName: 4, holders: 19, groups: 256, members: 8},
-		"many copies":   {replicas: 256, replicaName: 3, registers: 4096, registerName: 4, holders: 19, asCopies: true},
-		"longest lists": {replicas: 256, replicaName: 3, registers: 64, registerName: 4, holders: 256, groups: 256, members: 256},
+		"long names":     {replicas: 256, replicaName: 16, registers: 4096, registerName: 63, holders: 3, groups: 256, members: 1},
+		"many holders":   {replicas: 256, replicaName: 3, registers: 4096, registerName: 4, holders: 19, groups: 256, members: 8},
+		"many copies":    {replicas: 256, replicaName: 3, registers: 4096, registerName: 4, holders: 19, asCopies: true},
+		"many witnesses": {replicas: 256, replicaName: 3, registers: 4096, registerName: 4, holders: 9, witnesses: 10, groups: 256, members: 8},
+		"few witnesses":  {replicas: 256, replicaName: 16, registers: 4096, registerName: 63, holders: 2, witnesses: 1, asCopies: true},
+		"longest tree":   {replicas: 256, replicaName: 63, registers: 4096, registerName: 45, holders: 1, chain: true},
+		"longest lists":  {replicas: 256, replicaName: 3, registers: 64, registerName: 4, holders: 256, groups: 256, members: 256},
 	} {
 		t.Run(name, func(t *testing.T) {
 			text := toYAML(t, s.store())
@@ -138,5 +155,38 @@ func TestThePlacementLimitIsExact(t *testing.T) {
 		readerErr, clusterErr := agree(t, toYAML(t, store))
 		mustSay(t, "the reader", readerErr, "the placement takes 500001 bytes")
 		mustSay(t, "the cluster", clusterErr, "use shorter names, fewer copies or several stores")
+	}
+}
+
+func TestWitnessesAndTheTreeCountTowardsThePlacementLimit(t *testing.T) {
+	// Each comes to 500,000 bytes. A listed name takes 47+3, and a link of the tree two of those and 21.
+	for _, s := range []shape{
+		{replicas: 90, replicaName: 47, registers: 100, registerName: 50, holders: 40, witnesses: 50, groups: 10, members: 90},
+		{replicas: 101, replicaName: 47, registers: 100, registerName: 29, holders: 97, chain: true},
+	} {
+		store := s.store()
+		if err, _ := agree(t, toYAML(t, store)); err != nil {
+			t.Errorf("at the limit: %v", err)
+		}
+		store.Spec.Registers[0].Name += "x"
+		readerErr, clusterErr := agree(t, toYAML(t, store))
+		mustSay(t, "the reader", readerErr, "the placement takes 500001 bytes")
+		mustSay(t, "the cluster", clusterErr, "use shorter names, fewer copies or several stores")
+	}
+}
+
+func TestAFaultAtTheEndOfALargeTreeIsNamed(t *testing.T) {
+	s := shape{replicas: 256, replicaName: 63, registers: 1, registerName: 4, holders: 2, chain: true}
+	names := s.replicaList(0, s.replicas)
+	for want, last := range map[string]v1alpha1.TreeLink{
+		`parent "ue" is not in spec.replicas`:                 {Replica: names[255], Parent: "ue"},
+		fmt.Sprintf("replica %q has two entries", names[254]): {Replica: names[254], Parent: names[0]},
+		fmt.Sprintf("after that of its parent %q", names[0]):  {Replica: names[0], Parent: names[254]},
+	} {
+		store := s.store()
+		store.Spec.Tracking.Tree[254] = last
+		readerErr, clusterErr := agree(t, toYAML(t, store))
+		mustSay(t, "the reader", readerErr, want)
+		mustSay(t, "the cluster", clusterErr, want)
 	}
 }

@@ -1877,6 +1877,17 @@ spec:
                             rule: self.all(k, size(k) <= 317 && k.matches('^([a-z0-9]([-a-z0-9.]{0,251}[a-z0-9])?/)?[A-Za-z0-9]([-A-Za-z0-9_.]{0,61}[A-Za-z0-9])?$'))
                       type: object
                       x-kubernetes-map-type: atomic
+                    witnesses:
+                      description: |-
+                        witnesses names replicas that hear of each write to the register, and get neither key nor value.
+                        No copy is placed on one. Mode Tree takes none.
+                      items:
+                        description: Replica names a replica within its store.
+                        maxLength: 63
+                        type: string
+                      maxItems: 256
+                      type: array
+                      x-kubernetes-list-type: set
                   required:
                   - name
                   type: object
@@ -1886,6 +1897,14 @@ spec:
                   - message: 'a selector narrows where copies go: give it with copies,
                       not with replicas'
                     rule: '!has(self.selector) || !has(self.replicas)'
+                  - fieldPath: .witnesses
+                    message: a register must name a replica once, as either a holder
+                      or a witness
+                    messageExpression: '''register "%s": replica "%s" is both a holder
+                      and a witness: take it out of one list''.format([self.name,
+                      self.witnesses.filter(n, n in self.replicas)[0]])'
+                    rule: '!has(self.witnesses) || !has(self.replicas) || size(self.witnesses
+                      + self.replicas) == size(self.witnesses) + size(self.replicas)'
                 maxItems: 4096
                 minItems: 1
                 type: array
@@ -3297,20 +3316,93 @@ spec:
               tracking:
                 description: tracking says how replicas track causality.
                 properties:
+                  acceptCausalViolations:
+                    description: |-
+                      acceptCausalViolations acknowledges that with maxLoopLength a caller may see an effect before its
+                      cause. It does nothing by itself.
+                    type: boolean
+                  compression:
+                    description: |-
+                      compression is None, the default, or Linear, which leaves out of tokens and messages the counters
+                      that follow from others. It has an effect only in mode Exact.
+                    enum:
+                    - None
+                    - Linear
+                    type: string
+                  maxLoopLength:
+                    description: |-
+                      maxLoopLength has mode Exact ignore loops of more edges. Causes then come first only while one
+                      hop is faster than any path of that many hops, so it needs acceptCausalViolations.
+                    format: int32
+                    maximum: 256
+                    minimum: 2
+                    type: integer
                   mode:
                     description: |-
-                      mode is Exact, the default: each replica counts updates on the edges of its timestamp graph.
-                      VectorClock and Tree are reserved and refused.
+                      mode is Exact, the default, in which a replica counts updates on the edges of its timestamp graph;
+                      VectorClock, in which it keeps one counter for each writer that can matter to it, for more
+                      messages; or Tree, in which updates are relayed along a spanning tree, for more delay.
                     enum:
                     - Exact
                     - VectorClock
                     - Tree
                     type: string
+                  tree:
+                    description: |-
+                      tree gives links of the tree in mode Tree. A replica has at most one entry, which comes before
+                      those that name it as their parent. The operator adds links for replicas that the list leaves
+                      out, and goes round lost ones.
+                    items:
+                      description: TreeLink joins two replicas in mode Tree. Updates
+                        cross it both ways.
+                      properties:
+                        parent:
+                          description: parent is the end that is nearer to the root.
+                          maxLength: 63
+                          type: string
+                        replica:
+                          description: replica is the end that is further from the
+                            root.
+                          maxLength: 63
+                          type: string
+                      required:
+                      - parent
+                      - replica
+                      type: object
+                    maxItems: 255
+                    type: array
+                    x-kubernetes-list-type: atomic
                     x-kubernetes-validations:
-                    - message: 'this version of Causeway implements only Exact: use
-                        Exact or leave the mode out'
-                      rule: self == 'Exact'
+                    - messageExpression: '[self.map(e, e.replica)].map(names, ''replica
+                        "%s" has two entries: give it one parent''.format([self.filter(e,
+                        names.indexOf(e.replica) != names.lastIndexOf(e.replica))[0].replica]))[0]'
+                      rule: '[self.map(e, e.replica)].all(names, self.all(e, names.indexOf(e.replica)
+                        == names.lastIndexOf(e.replica)))'
+                    - messageExpression: '[self.map(e, e.replica)].map(names, [self.filter(e,
+                        names.indexOf(e.parent) >= names.indexOf(e.replica))[0]].map(e,
+                        ''the entry of replica "%s" must come after that of its parent
+                        "%s": list parents first, and leave no cycle, round which
+                        an update could overtake its cause''.format([e.replica, e.parent]))[0])[0]'
+                      rule: '[self.map(e, e.replica)].all(names, self.all(e, names.indexOf(e.parent)
+                        < names.indexOf(e.replica)))'
                 type: object
+                x-kubernetes-validations:
+                - fieldPath: .tree
+                  message: 'only mode Tree follows a tree: set the mode to Tree or
+                    remove the tree'
+                  rule: '!has(self.tree) || size(self.tree) == 0 || has(self.mode)
+                    && self.mode == ''Tree'''
+                - fieldPath: .maxLoopLength
+                  message: 'only mode Exact tracks loops: set the mode to Exact or
+                    remove maxLoopLength'
+                  rule: '!has(self.maxLoopLength) || !has(self.mode) || self.mode
+                    == ''Exact'''
+                - fieldPath: .maxLoopLength
+                  messageExpression: '''causes then come first only while one hop
+                    is faster than any path of %d hops: set acceptCausalViolations
+                    to true or remove maxLoopLength''.format([self.maxLoopLength])'
+                  rule: '!has(self.maxLoopLength) || has(self.acceptCausalViolations)
+                    && self.acceptCausalViolations'
             required:
             - registers
             - replicas
@@ -3346,14 +3438,18 @@ spec:
               rule: 'size(self.replicas) == 0 || self.registers.map(x, size(x.name)).sum()
                 + (self.replicas.map(r, size(r.name)).max() + 3) * (self.registers.map(x,
                 has(x.replicas) ? size(x.replicas) : has(x.copies) ? x.copies : 0).sum()
-                + (has(self.clients) ? self.clients.map(x, has(x.replicas) ? size(x.replicas)
-                : 0).sum() : 0)) + (has(self.deletedRegisters) ? size(self.deletedRegisters.join())
-                : 0) + self.replicas.map(r, has(r.labels) ? r.labels.map(k, size(k)
-                + size(r.labels[k]) + 40).sum() : 0).sum() + self.registers.map(x,
-                has(x.selector), (has(x.selector.matchLabels) ? x.selector.matchLabels.map(k,
-                size(k) + size(x.selector.matchLabels[k]) + 40).sum() : 0) + (has(x.selector.matchExpressions)
-                ? x.selector.matchExpressions.map(e, size(e.key) + 40 + (has(e.values)
-                ? 66 * size(e.values) : 0)).sum() : 0)).sum() <= 500000'
+                + self.registers.map(x, has(x.witnesses), size(x.witnesses)).sum()
+                + (has(self.tracking) && has(self.tracking.tree) ? 2 * size(self.tracking.tree)
+                : 0) + (has(self.clients) ? self.clients.map(x, has(x.replicas) ?
+                size(x.replicas) : 0).sum() : 0)) + (has(self.tracking) && has(self.tracking.tree)
+                ? 21 * size(self.tracking.tree) : 0) + (has(self.deletedRegisters)
+                ? size(self.deletedRegisters.join()) : 0) + self.replicas.map(r, has(r.labels)
+                ? r.labels.map(k, size(k) + size(r.labels[k]) + 40).sum() : 0).sum()
+                + self.registers.map(x, has(x.selector), (has(x.selector.matchLabels)
+                ? x.selector.matchLabels.map(k, size(k) + size(x.selector.matchLabels[k])
+                + 40).sum() : 0) + (has(x.selector.matchExpressions) ? x.selector.matchExpressions.map(e,
+                size(e.key) + 40 + (has(e.values) ? 66 * size(e.values) : 0)).sum()
+                : 0)).sum() <= 500000'
             - fieldPath: .deletedRegisters
               message: a register must be named once, in either spec.registers or
                 spec.deletedRegisters
@@ -3362,6 +3458,39 @@ spec:
                 + [x.name]) == size(self.deletedRegisters))[0].name])'
               rule: '!has(self.deletedRegisters) || size(self.deletedRegisters + self.registers.map(x,
                 x.name)) == size(self.deletedRegisters) + size(self.registers)'
+            - fieldPath: .registers
+              message: a register must name each of its witnesses once, and only those
+                in spec.replicas
+              messageExpression: '[self.replicas.map(r, r.name)].map(names, [self.registers.filter(x,
+                has(x.witnesses) && size(x.witnesses + names) > size(names))[0]].map(x,
+                ''register "%s": witness "%s" is not in spec.replicas''.format([x.name,
+                [{''replicas'': x.witnesses}].map(w, w.replicas.filter(n, !(n in names))[0])[0]]))[0])[0]'
+              rule: '[self.replicas.map(r, r.name)].all(names, self.registers.all(x,
+                !has(x.witnesses) || size(x.witnesses + names) <= size(names)))'
+            - fieldPath: .registers
+              messageExpression: '[self.registers.filter(x, has(x.witnesses) && has(x.copies)
+                && x.copies + size(x.witnesses) > size(self.replicas))[0]].map(x,
+                ''register "%s": copies is %d and witnesses lists %d, but spec.replicas
+                lists %d and a witness holds no copy: lower copies, remove witnesses
+                or add replicas''.format([x.name, x.copies, size(x.witnesses), size(self.replicas)]))[0]'
+              rule: self.registers.all(x, !has(x.witnesses) || !has(x.copies) || x.copies
+                + size(x.witnesses) <= size(self.replicas))
+            - fieldPath: .registers
+              messageExpression: '''register "%s": mode Tree takes no witnesses, since
+                a relay is given the values that it passes on: remove them or choose
+                another mode''.format([self.registers.filter(x, has(x.witnesses) &&
+                size(x.witnesses) > 0)[0].name])'
+              rule: '!has(self.tracking) || !has(self.tracking.mode) || self.tracking.mode
+                != ''Tree'' || self.registers.all(x, !has(x.witnesses) || size(x.witnesses)
+                == 0)'
+            - fieldPath: .tracking.tree
+              messageExpression: '[self.replicas.map(r, r.name)].map(names, [self.tracking.tree.filter(e,
+                !(e.replica in names && e.parent in names))[0]].map(e, ''%s "%s" is
+                not in spec.replicas''.format(e.replica in names ? [''parent'', e.parent]
+                : [''replica'', e.replica]))[0])[0]'
+              rule: '!has(self.tracking) || !has(self.tracking.tree) || [self.replicas.map(r,
+                r.name)].all(names, self.tracking.tree.all(e, e.replica in names &&
+                e.parent in names))'
           status:
             default:
               observedGeneration: -1
