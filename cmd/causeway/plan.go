@@ -16,7 +16,7 @@ import (
 )
 
 func newPlanCommand() *cobra.Command {
-	var name, from string
+	var name, from, replica string
 	format := report.Table
 	cmd := &cobra.Command{
 		Use:   "plan FILE [--from OLD]",
@@ -29,7 +29,7 @@ With --from, show instead what applying FILE to the store in OLD would move, and
 would change. If OLD has a status, as kubectl get prints it, the data is where that says; otherwise
 it is where a new store would have it.`,
 		Example: `  causeway plan shop.yaml
-  causeway plan shop.yaml -o dot | dot -Tsvg > shop.svg
+  causeway plan shop.yaml -o svg --replica eu > shop.svg
   git show main:shop.yaml | causeway plan shop.yaml --from -
   kubectl get causalstore shop -o yaml | causeway plan shop.yaml --from -`,
 		Args: operands(1, "one manifest, or - for standard input"),
@@ -39,7 +39,13 @@ it is where a new store would have it.`,
 			if cmd.Flags().Changed("from") && (from == "" || from == "-" && args[0] == "-") {
 				return exitError{exitUsage, errors.New("--from takes a manifest, or - for standard input unless FILE is -")}
 			}
+			if cmd.Flags().Changed("replica") && format != report.SVG {
+				return exitError{exitUsage, fmt.Errorf("--replica needs -o svg: the format %s shows every replica alike", format)}
+			}
 			r, err := planReport(args[0], from, cmd.InOrStdin(), name)
+			if err == nil && cmd.Flags().Changed("replica") {
+				err = r.Mark(placement.Replica(replica))
+			}
 			if err != nil {
 				return err
 			}
@@ -48,6 +54,7 @@ it is where a new store would have it.`,
 	}
 	addNameFlag(cmd, &name)
 	cmd.Flags().StringVar(&from, "from", "", "preview the change from the store in the manifest `OLD`")
+	cmd.Flags().StringVar(&replica, "replica", "", "with -o svg, mark the timestamp graph of the replica `NAME` (default: the one with the most counters)")
 	cmd.Flags().VarP(&format, "output", "o", "one of "+placement.Join(report.Formats()))
 	var formats []cobra.Completion
 	for _, f := range report.Formats() {

@@ -21,6 +21,7 @@ const (
 	Table Format = "table"
 	JSON  Format = "json"
 	Dot   Format = "dot"
+	SVG   Format = "svg"
 )
 
 // Report is what there is to show about a store.
@@ -30,6 +31,8 @@ type Report struct {
 	Plan placement.Plan
 	// Changes is nil unless the store is compared with an earlier one.
 	Changes *Changes
+	// marked is empty until Mark is called.
+	marked placement.Replica
 }
 
 // New plans a store that has no data yet.
@@ -60,7 +63,7 @@ func nobody[Name any](_ Name, replicas []placement.Replica) bool { return len(re
 
 // A writer need not check its writes: the buffer keeps the first error for Flush.
 var writers = map[Format]func(out *bufio.Writer, r Report){
-	Table: writeTable, JSON: writeJSON, Dot: writeDot,
+	Table: writeTable, JSON: writeJSON, Dot: writeDot, SVG: writeSVG,
 }
 
 // Formats lists the formats in order of name.

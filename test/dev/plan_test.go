@@ -43,7 +43,12 @@ func TestPlanArguments(t *testing.T) {
 		t.Errorf("got %+v", result)
 	}
 	wantRefusal(t, plan(t, bundle, "-"), 1, "single", "triangle")
-	wantRefusal(t, plan(t, single, "-", "-o", "svg"), 2, `"svg"`, "the formats are dot, json, table")
+	wantRefusal(t, plan(t, single, "-", "-o", "png"), 2, `"png"`, "the formats are dot, json, svg, table")
+	if result := plan(t, triangle, "-", "-o", "svg", "--replica", "c"); result.Code != 0 || !strings.Contains(result.Stdout, "Replica c tracks") {
+		t.Errorf("got %+v", result)
+	}
+	wantRefusal(t, plan(t, triangle, "-", "-o", "svg", "--replica", "d"), 1, `replica "d"`, "(a, b, c)")
+	wantRefusal(t, plan(t, triangle, "-", "--replica", "a"), 2, "--replica needs -o svg")
 	wantRefusal(t, plan(t, ""), 2, "one manifest")
 	wantRefusal(t, plan(t, "", "missing.yaml"), 1, "missing.yaml")
 }
