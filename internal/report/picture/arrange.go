@@ -2,27 +2,61 @@ package picture
 
 import (
 	"image"
+	"math"
 	"slices"
 )
 
 // arrangement gives each replica a point. Neighbours are about a unit apart.
 type arrangement []image.Point
 
-// onCircle suits dense graphs: no chord of a circle passes through a third point on it.
-func onCircle(order []int) arrangement {
-	points := make(arrangement, len(order))
-	side := max(1, length(heading(1, max(2, len(order))).Sub(heading(0, 1))))
-	for i, n := range order {
-		points[n] = scale(heading(i, len(order)), unit, side)
+func circle(size int) arrangement {
+	points := make(arrangement, size)
+	side := length(heading(1, max(2, size)).Sub(heading(0, 1)))
+	for i := range points {
+		points[i] = scale(heading(i, size), unit, side)
 	}
 	return points
 }
 
-// relaxed moves the points until their distances are near those in the graph, which shows rings as rings
+// onCircle suits dense graphs: no chord of a circle passes through a third point on it.
+func onCircle(order []int) arrangement {
+	points := make(arrangement, len(order))
+	for i, p := range circle(len(order)) {
+		points[order[i]] = p
+	}
+	return points
+}
+
+// inParts shapes each connected part by itself, and sets the parts in rows. The planner's own placements
+// are mostly such parts.
+func inParts(parts, neighbours [][]int) arrangement {
+	points, wanted := make(arrangement, len(neighbours)), distances(neighbours)
+	columns := int(math.Ceil(math.Sqrt(float64(len(parts)))))
+	for row, top := 0, 0; row*columns < len(parts); row++ {
+		at := image.Pt(0, top)
+		for _, part := range parts[row*columns : min(len(parts), (row+1)*columns)] {
+			shape := circle(len(part)).relaxed(func(a, b int) int { return wanted[part[a]][part[b]] })
+			if len(part) > 1 {
+				shape = shape.level(link{0, 1})
+			}
+			var whole image.Rectangle
+			for _, p := range shape {
+				whole = whole.Union(centered(p, image.Pt(unit, 3*unit/4)))
+			}
+			for i, n := range part {
+				points[n] = shape[i].Sub(whole.Min).Add(at)
+			}
+			at.X, top = at.X+whole.Dx(), max(top, at.Y+whole.Dy())
+		}
+	}
+	return points
+}
+
+// relaxed moves the points until their distances are near the wanted ones, which shows rings as rings
 // and stars as stars. The method is stress majorization, one point at a time.
-func (start arrangement) relaxed(neighbours [][]int) arrangement {
+func (start arrangement) relaxed(wanted func(a, b int) int) arrangement {
 	const rounds = 200
-	points, wanted := slices.Clone(start), distances(neighbours)
+	points := slices.Clone(start)
 	for range rounds {
 		for a := range points {
 			var x, y, total int64
@@ -30,14 +64,24 @@ func (start arrangement) relaxed(neighbours [][]int) arrangement {
 				if a == b {
 					continue
 				}
-				distance := int64(wanted[a][b])
-				weight, ideal := 1+(1<<44)/(distance*distance), other.Add(resize(points[a].Sub(other), wanted[a][b]))
+				distance := wanted(a, b)
+				weight, ideal := (1<<46)/int64(distance)/int64(distance), other.Add(resize(points[a].Sub(other), distance))
 				x, y, total = x+weight*int64(ideal.X), y+weight*int64(ideal.Y), total+weight
 			}
 			if total > 0 {
 				points[a] = image.Pt(int(x/total), int(y/total))
 			}
 		}
+	}
+	return points
+}
+
+// level rotates the points so that a link runs from left to right.
+func (start arrangement) level(l link) arrangement {
+	along, points := resize(start[l.b].Sub(start[l.a]), unit), make(arrangement, len(start))
+	for n, p := range start {
+		p = p.Sub(start[l.a])
+		points[n] = scale(p, along.X, unit).Add(scale(image.Pt(p.Y, -p.X), along.Y, unit))
 	}
 	return points
 }
@@ -51,12 +95,9 @@ func (start arrangement) turns(links []link) []arrangement {
 	}
 	var turns []arrangement
 	for _, l := range links[:min(most, len(links))] {
-		along := start[l.b].Sub(start[l.a])
-		level, upright := make(arrangement, len(start)), make(arrangement, len(start))
-		for n, p := range start {
-			p = p.Sub(start[l.a])
-			level[n] = scale(image.Pt(p.X*along.X+p.Y*along.Y, p.Y*along.X-p.X*along.Y), 1, max(1, length(along)))
-			upright[n] = image.Pt(-level[n].Y, level[n].X)
+		level, upright := start.level(l), make(arrangement, len(start))
+		for n, p := range level {
+			upright[n] = image.Pt(-p.Y, p.X)
 		}
 		turns = append(turns, level, upright)
 	}
@@ -85,18 +126,6 @@ func distances(neighbours [][]int) [][]int {
 			for b := range d {
 				d[a][b] = min(d[a][b], d[a][via]+d[via][b])
 			}
-		}
-	}
-	farthest := unit + unit*len(d)/10
-	for _, distance := range slices.Concat(d...) {
-		if distance != unreached {
-			farthest = max(farthest, distance)
-		}
-	}
-	// Parts that nothing joins go side by side, further apart the more replicas there are to make room for.
-	for a := range d {
-		for b := range d {
-			d[a][b] = min(d[a][b], farthest+unit/4)
 		}
 	}
 	return d

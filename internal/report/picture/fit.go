@@ -29,12 +29,12 @@ const (
 // long enough for its label. It reports false if there is none within maxSide.
 func (d *diagram) fit() bool {
 	var best *diagram
-	circle, least := onCircle(d.tour()), math.MaxInt
+	parts, least := d.parts(), math.MaxInt
 	// A circle hides the graph's shape, so it must be clearly better to win.
 	for _, choice := range []struct {
 		points  arrangement
 		percent int
-	}{{circle.relaxed(d.neighbours()), 100}, {circle, 125}} {
+	}{{inParts(parts, d.neighbours()), 100}, {onCircle(slices.Concat(parts...)), 125}} {
 		for _, points := range choice.points.turns(d.links) {
 			for trial := range d.spreads(points) {
 				if cost := choice.percent * trial.cost(); cost < least {

@@ -149,9 +149,11 @@ func (g *graph) neighbours() [][]int {
 	return neighbours
 }
 
-// tour lists the replicas so that neighbours tend to be next to each other. It goes depth first, and
-// to the replica with the fewest neighbours first, which finishes a ring before it crosses a clique.
-func (g *graph) tour() (order []int) {
+// parts lists the replicas of each connected part so that neighbours tend to be next to each other. It goes
+// depth first, and to the replica with the fewest neighbours first, which finishes a ring before it
+// crosses a clique.
+func (g *graph) parts() (parts [][]int) {
+	var order []int
 	neighbours := g.neighbours()
 	byDegree := func(a, b int) int { return len(neighbours[a]) - len(neighbours[b]) }
 	seen := make([]bool, len(neighbours))
@@ -171,7 +173,9 @@ func (g *graph) tour() (order []int) {
 	}
 	slices.SortStableFunc(starts, func(a, b int) int { return byDegree(b, a) })
 	for _, n := range starts {
-		visit(n)
+		if visit(n); order != nil {
+			parts, order = append(parts, order), nil
+		}
 	}
-	return order
+	return parts
 }

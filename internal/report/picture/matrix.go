@@ -2,6 +2,7 @@ package picture
 
 import (
 	"image"
+	"slices"
 	"strconv"
 
 	"github.com/causeway-kv/causeway/internal/report/svg"
@@ -44,7 +45,7 @@ func (m matrix) draw(c *svg.Canvas, corner image.Point) {
 	if len(m.replicas) == 0 {
 		return
 	}
-	order, grid, cell := m.tour(), m.grid().Add(corner), m.cell()
+	order, grid, cell := slices.Concat(m.parts()...), m.grid().Add(corner), m.cell()
 	c.Box(grid, 0, svg.White, svg.Pen{Color: svg.Faint, Width: 1})
 	runs := map[look][]svg.Segment{}
 	for row, from := range order {
@@ -90,6 +91,11 @@ func (m matrix) drawReplica(c *svg.Canvas, grid image.Rectangle, n, offset int) 
 	c.Group(class, string(replica), func() {
 		c.Text(image.Pt(grid.Min.X-padding, y), across, string(replica))
 		c.Text(image.Pt(grid.Min.X+offset, grid.Min.Y-padding), upward, string(replica))
+		if replica == m.marked {
+			outline := svg.Pen{Color: svg.Ink, Width: 1}
+			c.Box(centered(image.Pt(center(grid).X, y), image.Pt(grid.Dx(), m.cell())), 0, svg.None, outline)
+			c.Box(centered(image.Pt(grid.Min.X+offset, center(grid).Y), image.Pt(m.cell(), grid.Dy())), 0, svg.None, outline)
+		}
 		c.Text(image.Pt(right, y), across, strconv.Itoa(m.plan.Graphs[replica].Counters)+m.star(replica))
 		for _, b := range m.badges(replica) {
 			b.draw(c, image.Pt(right+padding+int(b)*m.cell()+m.cell()/2, y), m.cell())

@@ -15,8 +15,9 @@ import (
 // Color is a value of fill or stroke.
 type Color string
 
-// The palette. Every color but Paper, White, Faint and the pale ones can be read as text on Paper.
+// The palette. Text on Paper needs Gray or something darker, and none of the pale colors.
 const (
+	None       Color = "none"
 	Paper      Color = "#f6f8fa"
 	White      Color = "#ffffff"
 	Faint      Color = "#d1d9e0"
