@@ -120,7 +120,7 @@ func (s *server) Observe(ctx context.Context, request *backuppb.ObserveRequest) 
 		return nil, err
 	}
 	awaited := func(state causal.State) (writers []placement.Replica) {
-		timestamp, _ := state.At(state.Epoch)
+		timestamp, _ := state.EndToEnd(state.Epoch)
 		for _, name := range slices.Sorted(maps.Keys(request.GetApplied())) {
 			if writer := placement.Replica(name); !timestamp.Linked(writer) || timestamp.Applied(writer).Count < request.GetApplied()[name] {
 				writers = append(writers, writer)
@@ -145,7 +145,7 @@ func (s *server) Observe(ctx context.Context, request *backuppb.ObserveRequest) 
 	response := &backuppb.ObserveResponse{
 		Clock: uint64(point.Causal.Clock), Index: uint64(point.Index), Written: map[string]uint64{}, Applied: map[string]*backuppb.Position{},
 	}
-	timestamp, _ := point.Causal.At(point.Causal.Epoch)
+	timestamp, _ := point.Causal.EndToEnd(point.Causal.Epoch)
 	for _, peer := range timestamp.Topology().Neighbours() {
 		response.Written[string(peer)], response.Applied[string(peer)] = timestamp.Written(peer).Count, encodePosition(timestamp.Applied(peer))
 	}

@@ -113,7 +113,7 @@ func (h *held) tail(request *backuppb.TailRequest, send func(*backuppb.Items) er
 	for peer, at := range request.GetApplied() {
 		applied[placement.Replica(peer)] = decodePosition(at)
 	}
-	timestamp, _ := cut.point.Causal.At(cut.point.Causal.Epoch)
+	timestamp, _ := cut.point.Causal.EndToEnd(cut.point.Causal.Epoch)
 	arrears, err := timestamp.Arrears(applied)
 	if err != nil {
 		return err

@@ -36,6 +36,8 @@ type Batch struct {
 	// Record is nil if there is nothing to put on disk.
 	Record *Record
 	State  State
+	// Moved means that State differs from the last batch's in what is not logged: markers or seals of a tree.
+	Moved bool
 	// More means that the size limit cut the batch short, so Ready has more to give at once.
 	More bool
 }
@@ -87,7 +89,7 @@ func (c *Core) Replay(record Record) error {
 	for _, u := range record.Updates {
 		if l := c.lane(u.Epoch); l == nil {
 			return fmt.Errorf("an update is of epoch %d, which is not open", u.Epoch)
-		} else if u.Path != Direct {
+		} else if u.Path != Direct && u.Path != Relayed {
 			continue
 		} else if err := l.replay(u); err != nil {
 			return err
@@ -159,6 +161,13 @@ func (c *Core) Receive(u Update) error {
 	return l.receive(u, u.Epoch < c.state.Draining)
 }
 
+// Carries reports whether a link is still in use. Receive, Reset and Seal must be given nothing from one that
+// is not: after a loss, a tree's link and a bypass can join the same two replicas.
+func (c *Core) Carries(link Link) bool {
+	l := c.lane(link.Epoch)
+	return l != nil && l.Carries(link)
+}
+
 // Reset forgets what is pending on a link, so that a new connection can resume from Applied.
 func (c *Core) Reset(epoch placement.Epoch, peer placement.Replica) {
 	if l := c.lane(epoch); l != nil && l.Linked(peer) {
@@ -201,15 +210,19 @@ func (c *Core) handOver(batch Batch) Batch {
 		batch.Record, c.expected = new(c.record), min(len(c.record.Updates)*5/4, 512)
 	}
 	c.record, c.recordSize, c.dirty = Record{}, 0, false
+	for _, l := range c.lanes {
+		batch.Moved, l.moved = batch.Moved || l.moved, false
+	}
 	batch.State = c.State()
 	return batch
 }
 
 // State is the core's state now, which is ahead of the disk unless Ready has just returned.
 func (c *Core) State() State {
-	state := State{Standing: c.state.Standing, timestamps: slices.Clone(c.state.timestamps)}
-	for i, timestamp := range state.timestamps {
-		state.timestamps[i].positions = slices.Clone(timestamp.positions)
+	state := State{Standing: c.state.Standing, timestamps: make([]Timestamp, len(c.lanes))}
+	for i, l := range c.lanes {
+		state.timestamps[i] = l.Timestamp
+		state.timestamps[i].positions = slices.Clone(l.positions)
 	}
 	return state
 }

@@ -20,7 +20,7 @@ func (c *Core) Prepare(t *Topology) {
 }
 
 // Switch starts writing in a prepared epoch, unless the replica is there or beyond. It is safe as
-// soon as any replica is known to have done so. Once State shows the switch, each link of an earlier
+// soon as any replica is known to have done so. State.Seals says when each link of an earlier
 // epoch is to end with a seal.
 func (c *Core) Switch(epoch placement.Epoch) error {
 	if epoch > c.state.Prepared() {
@@ -43,11 +43,14 @@ func (c *Core) Switch(epoch placement.Epoch) error {
 // Seal notes that a neighbour, whose updates of the epoch have all been received, will write no more
 // in it. That neighbour has switched, so this replica does too.
 func (c *Core) Seal(epoch placement.Epoch, peer placement.Replica) error {
+	l := c.lane(epoch)
+	link := Link{Epoch: epoch, Peer: peer, Bypass: l != nil && l.topology.bypassing}
 	if err := c.Switch(epoch + 1); err != nil {
 		return err
 	}
-	if l := c.lane(epoch); l != nil && l.Linked(peer) {
+	if l = c.lane(epoch); c.Carries(link) {
 		l.pending[l.topology.byName[peer].index].ended = true
+		l.flush(l.topology.byName[peer])
 	}
 	return nil
 }

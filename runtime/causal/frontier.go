@@ -8,13 +8,14 @@ func (p *Progress) Frontier(s State) Clock {
 		if timestamp.lostNeighbour() {
 			return 0
 		}
-		for _, n := range timestamp.topology.neighbours {
-			link := Link{timestamp.topology.plan.Epoch, n.name}
-			if at := p.acknowledged[link]; at.Count < timestamp.positions[n.out].Count {
-				frontier = min(frontier, at.Clock)
-			}
-			if stable := p.stable[link]; stable < timestamp.positions[n.in].Clock {
-				frontier = min(frontier, stable)
+		for _, t := range timestamp.topology.views() {
+			for _, n := range t.neighbours {
+				if at := p.has(t, n.name); at.Count < timestamp.positions[n.out].Count {
+					frontier = min(frontier, t.through(at))
+				}
+				if stable := p.stable[t.link(n.name)]; stable < timestamp.positions[n.in].Clock && !t.relaying() {
+					frontier = min(frontier, stable)
+				}
 			}
 		}
 	}

@@ -28,7 +28,7 @@ func (c *Core) Held(peer placement.Replica) (Hold, bool) {
 		u := l.pending[from.index].updates[0]
 		hold := Hold{Register: u.Key.Register}
 		if u.Epoch == c.state.Draining {
-			if hold.Awaits = l.lacks(from, u); len(hold.Awaits) == 0 || !l.lostNeighbour() {
+			if hold.Awaits = l.lacks(from, u); len(hold.Awaits) == 0 && !l.topology.bypassing || !l.lostNeighbour() {
 				return hold, len(hold.Awaits) > 0
 			}
 		}

@@ -122,7 +122,7 @@ func (l *lane) tally(register placement.Register, progress *Progress) (horizon, 
 	for i, holder := range l.topology.plan.Layout.Registers[register] {
 		p, heard := l.pledges[register][holder]
 		if heard {
-			switch spread := progress.spread(l.topology, register, holder); {
+			switch spread := progress.spread(l.topology.endToEnd(), register, holder); {
 			case p.last.clock <= spread:
 				p.spread = max(p.spread, p.last.through)
 			case p.first.clock <= spread:

@@ -18,7 +18,8 @@ type tick uint64
 type queue struct {
 	updates []Update
 	// ended means that the source has no more.
-	ended bool
+	ended   bool
+	markers []queuedMarkers
 }
 
 func (q *queue) pop() Update {
@@ -48,6 +49,8 @@ type lane struct {
 	forwarded []queue
 
 	pledges map[placement.Register]map[placement.Replica]pledge
+	// moved means that markers or seals have changed the timestamp since the last batch.
+	moved bool
 }
 
 func newLane(t *Topology, saved map[placement.CounterID]Position) *lane {
@@ -67,6 +70,10 @@ func newLane(t *Topology, saved map[placement.CounterID]Position) *lane {
 // issue counts a local update and gives it its stamp.
 func (l *lane) issue(u *Update, session Stamp) {
 	t := l.topology
+	if t.tree != nil {
+		l.relay(u, nil)
+		return
+	}
 	advances := t.registers[u.Key.Register].advances
 
 	// The stamp has each counter that grew since any receiver last heard from us. It always has
@@ -91,9 +98,12 @@ func (l *lane) issue(u *Update, session Stamp) {
 // replay counts a logged update again.
 func (l *lane) replay(u Update) error {
 	t := l.topology
+	if t.tree != nil {
+		return l.replayRelayed(u)
+	}
 	held, holds := t.registers[u.Key.Register]
 	advances := held.advances
-	if n := held.holders[u.Version.Writer]; n != nil {
+	if n := t.arrival(&u); n != nil {
 		advances = []slot{n.in}
 	} else if !holds || u.Version.Writer != t.self {
 		return fmt.Errorf("an update of register %q by %q does not belong on replica %q", u.Key.Register, u.Version.Writer, t.self)
@@ -108,9 +118,22 @@ func (l *lane) replay(u Update) error {
 	return nil
 }
 
+// arrival finds the neighbour from which an update is to come, or nil if it is not for this replica.
+func (t *Topology) arrival(u *Update) *neighbour {
+	switch held, holds := t.registers[u.Key.Register]; {
+	case t.relaying():
+		return t.tree.arrival(t.plan.Layout, u)
+	case holds:
+		return held.holders[u.Version.Writer]
+	case u.veiled() && t.witnesses(t.self, u.Key.Register) && t.plan.Layout.Holds(u.Version.Writer, u.Key.Register):
+		return t.byName[u.Version.Writer]
+	}
+	return nil
+}
+
 func (l *lane) receive(u Update, drained bool) error {
 	t := l.topology
-	n := t.registers[u.Key.Register].holders[u.Version.Writer]
+	n := t.arrival(&u)
 	if n == nil || !l.Linked(n.name) {
 		return fmt.Errorf("replica %q takes no updates of register %q from %q in epoch %d", t.self, u.Key.Register, u.Version.Writer, u.Epoch)
 	}
@@ -136,6 +159,11 @@ func (l *lane) receive(u Update, drained bool) error {
 // next applies and returns a pending update whose causes have been applied.
 func (l *lane) next() (Update, bool) {
 	neighbours := l.topology.neighbours
+	if l.topology.bypassing {
+		return l.nextByClock()
+	} else if l.topology.plan.Layout.Tracking.MaxLoopLength != 0 {
+		l.turnToEarliest()
+	}
 	for range neighbours {
 		n := neighbours[l.turn]
 		if q := l.pending[n.index]; len(q.updates) > 0 && l.causesApplied(n, q.updates[0]) {
@@ -144,6 +172,17 @@ func (l *lane) next() (Update, bool) {
 		l.turn = (l.turn + 1) % len(neighbours)
 	}
 	return l.nextByClock()
+}
+
+// turnToEarliest is for counters that miss some causes. Those that have arrived in time must still go
+// first, however long they have queued, and they have earlier clocks than their effects.
+func (l *lane) turnToEarliest() {
+	var earliest *Update
+	for i, q := range l.pending {
+		if len(q.updates) > 0 && (earliest == nil || earliest.Version.Beats(q.updates[0].Version)) && l.causesApplied(l.topology.neighbours[i], q.updates[0]) {
+			earliest, l.turn = &q.updates[0], i
+		}
+	}
 }
 
 // causesApplied is the paper's delivery rule. receive has already checked the sender's own counter.
@@ -160,6 +199,12 @@ func (l *lane) causesApplied(from *neighbour, u Update) bool {
 
 func (l *lane) take(from *neighbour) Update {
 	u := l.pending[from.index].pop()
+	if l.topology.tree != nil {
+		l.relay(&u, from)
+		l.arrive(from)
+		l.flush(from)
+		return u
+	}
 	l.advance(u, from.in)
 	l.merge(u.Stamp)
 	return u
@@ -168,7 +213,7 @@ func (l *lane) take(from *neighbour) Update {
 // advance counts an update on counters of this replica's own links.
 func (l *lane) advance(u Update, slots ...slot) {
 	l.now++
-	checksum := l.checksum(&u)
+	checksum := l.sum(l.topology, &u)
 	for _, s := range slots {
 		l.positions[s], l.changed[s] = l.positions[s].next(u.Version.Clock, checksum), l.now
 	}

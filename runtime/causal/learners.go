@@ -70,10 +70,10 @@ func (c *Core) Copied(learner placement.Learner, items []Update, from string) er
 	return nil
 }
 
-// Applied reports whether the replica has applied an update that a neighbour, who has not been lost,
+// Applied reports whether the replica has applied an update that another holder, who has not been lost,
 // wrote for it. That holds for the zero Receipt.
 func (s State) Applied(update Receipt) bool {
-	timestamp, open := s.At(update.Epoch)
+	timestamp, open := s.EndToEnd(update.Epoch)
 	writer := update.Version.Writer
 	return update.Epoch < s.Draining || open && timestamp.Linked(writer) && timestamp.Applied(writer).Clock >= update.Version.Clock
 }

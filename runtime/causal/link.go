@@ -12,9 +12,15 @@ type Message struct {
 	Content
 	// ClockStep is the update's clock less that of the update before it on the link.
 	ClockStep uint64
+	// On a tree's link, Writer is the writer's place among the epoch's replicas in order of name. The step
+	// is from the largest clock so far, and an update that is behind that has a ClockLag instead.
+	Writer   uint32
+	ClockLag uint64
 	// Changes says which of the counters that both ends track grew since the message before, and by
 	// how much, in the code of appendChanges. Nobody may change it.
 	Changes []byte
+	// Folded means that Changes leaves out some that follow from the rest.
+	Folded bool
 }
 
 // Outbound turns a replica's log into the messages of one connection to a neighbour. Each open epoch
@@ -26,11 +32,15 @@ type Outbound struct {
 	at       Position
 	theirs   []placement.CounterID
 	sent     []uint64
+	folding  *folding
+	// marked and reported have the markers and reports last sent on a tree's link.
+	marked   []uint64
+	reported map[Between]Report
 
-	// changes and encoded are used again for each message.
-	changes []change
-	encoded []byte
-	bytes   slab[byte]
+	// changes, encoded and folded are used again for each message.
+	changes         []change
+	encoded, folded []byte
+	bytes           slab[byte]
 }
 
 // Resume starts a connection to a peer that tracks the given counters, in order, and has applied
@@ -46,6 +56,9 @@ func (s Timestamp) Resume(peer placement.Replica, at Position, counters []placem
 	case at.Count == written.Count && at != written:
 		return nil, o.diverged()
 	}
+	if o.folding = newFolding(s.topology, s.topology.listed, counters); s.topology.relaying() {
+		o.marked, o.reported = make([]uint64, len(s.topology.tree.onward[o.peer.index])), map[Between]Report{}
+	}
 	return o, nil
 }
 
@@ -56,12 +69,33 @@ func (o *Outbound) diverged() error {
 // Position is that of the last update that the peer has or has been sent.
 func (o *Outbound) Position() Position { return o.at }
 
-// Next takes the updates of the log in order, and returns a message for each that the peer holds
-// the register of and lacks. It fails with ErrGap if the log begins too late, and with
+// Through is a clock up to which the entries of the log have nothing more for the peer.
+func (o *Outbound) Through() Clock { return o.topology.through(o.at) }
+
+// Relaying reports whether the link is a tree's, and so has markers and reports to send.
+func (o *Outbound) Relaying() bool { return o.topology.relaying() }
+
+// content is what the peer is to get of an update, if anything.
+func (o *Outbound) content(u *Update) (Content, bool) {
+	switch t := o.topology; {
+	case u.Epoch != t.plan.Epoch:
+	case t.relaying():
+		return u.Content, true // Its stamp has the link's counter only if it goes this way.
+	case u.Version.Writer != t.self || u.Path != Direct:
+	case t.shares(o.peer.name, u.Key.Register):
+		return u.Content, true
+	case t.witnesses(o.peer.name, u.Key.Register):
+		return veil(u.Key.Register), true
+	}
+	return Content{}, false
+}
+
+// Next takes the updates of the log in order, and returns a message for each that the peer is to have
+// and lacks. It fails with ErrGap if the log begins too late, and with
 // ErrRolledBack if the update does not continue the history that the peer has.
 func (o *Outbound) Next(u Update) (message Message, send bool, err error) {
 	t := o.topology
-	if u.Version.Writer != t.self || u.Path != Direct || u.Epoch != t.plan.Epoch || !t.shares(o.peer.name, u.Key.Register) {
+	if message.Content, send = o.content(&u); !send {
 		return Message{}, false, nil
 	}
 	counter := t.counters[o.peer.out]
@@ -71,18 +105,21 @@ func (o *Outbound) Next(u Update) (message Message, send bool, err error) {
 	case n > o.at.Count+1:
 		return Message{}, false, fmt.Errorf("%w: %q needs update %d, and the log gives update %d", ErrGap, o.peer.name, o.at.Count+1, n)
 	}
-	next := o.at.next(u.Version.Clock, o.checksum(&u))
-	if next.Clock <= o.at.Clock || !slices.Contains(u.Sums, CounterSum{counter, next.Sum}) {
+	next := o.at.next(u.Version.Clock, o.sum(t, &u))
+	if next.Clock <= o.at.Clock && !t.relaying() || !slices.Contains(u.Sums, CounterSum{counter, next.Sum}) {
 		return Message{}, false, o.diverged()
 	}
 
-	message = Message{Content: u.Content, ClockStep: uint64(next.Clock - o.at.Clock), Changes: o.tell(u.Stamp)}
+	if message.ClockStep = uint64(next.Clock - o.at.Clock); t.relaying() {
+		message.Writer, message.ClockLag = uint32(t.tree.numbers[u.Version.Writer]), uint64(next.Clock-u.Version.Clock)
+	}
+	message.Changes, message.Folded = o.tell(u.Stamp)
 	o.at = next
 	return message, true, nil
 }
 
 // tell encodes what is new to the peer in a stamp, which has at least the link's own counter.
-func (o *Outbound) tell(stamp Stamp) []byte {
+func (o *Outbound) tell(stamp Stamp) (_ []byte, folded bool) {
 	changes, s := o.changes[:0], 0
 	for _, count := range stamp {
 		// Both lists are in order, and in a busy store the next counter is seldom far.
@@ -98,7 +135,16 @@ func (o *Outbound) tell(stamp Stamp) []byte {
 		}
 	}
 	o.changes, o.encoded = changes, appendChanges(o.encoded[:0], changes, len(o.theirs))
-	return append(o.bytes.take(len(o.encoded))[:0], o.encoded...)
+	shortest := o.encoded
+	if o.folding != nil {
+		if fewer, useful := o.folding.fold(changes); useful {
+			o.folded = appendChanges(o.folded[:0], fewer, len(o.theirs))
+			if folded = len(o.folded) < len(shortest); folded {
+				shortest = o.folded
+			}
+		}
+	}
+	return append(o.bytes.take(len(shortest))[:0], shortest...), folded
 }
 
 // MaxClock is the largest clock that is taken from a peer. It is far past any wall clock's, and as far
@@ -111,6 +157,7 @@ type Inbound struct {
 	peer     placement.Replica
 	clock    Clock
 	received []uint64
+	folding  *folding
 
 	// changes is used again for each message.
 	changes []change
@@ -119,7 +166,12 @@ type Inbound struct {
 
 // Accept starts a connection from a peer, which is to resume from s.Applied(peer).
 func (s Timestamp) Accept(peer placement.Replica) *Inbound {
-	return &Inbound{topology: s.topology, peer: peer, clock: s.Applied(peer).Clock, received: make([]uint64, len(s.positions))}
+	return &Inbound{topology: s.topology, peer: peer, clock: s.Applied(peer).Clock, received: make([]uint64, len(s.topology.listed))}
+}
+
+// Expect takes the counters that the peer tracks, in order. Folded messages cannot be read without them.
+func (in *Inbound) Expect(counters []placement.CounterID) {
+	in.folding = newFolding(in.topology, counters, in.topology.listed)
 }
 
 // Next must be given each message of the connection once, in order. After an error the connection
@@ -130,24 +182,41 @@ func (in *Inbound) Next(message Message) (Update, error) {
 		return Update{}, err
 	}
 	in.changes = changes
+	if message.Folded && in.folding == nil {
+		return Update{}, fmt.Errorf("%w: they leave out counters, and none follows from others", errMalformedChanges)
+	} else if message.Folded {
+		changes = in.folding.unfold(changes)
+	}
 	stamp := in.counts.take(len(changes))
 	for i, c := range changes {
-		counter, n := in.topology.counters[c.slot], in.received[c.slot]+c.growth
+		counter, n := in.topology.listed[c.slot], in.received[c.slot]+c.growth
 		if n < c.growth {
 			return Update{}, fmt.Errorf("%w: counter %d overflows", errMalformedChanges, counter)
 		}
 		in.received[c.slot], stamp[i] = n, Count{counter, n}
 	}
-	clock := in.clock + Clock(message.ClockStep)
-	if clock <= in.clock {
-		return Update{}, fmt.Errorf("the clock of %q did not advance", in.peer)
+	version, err := in.version(message)
+	if err != nil {
+		return Update{}, err
 	}
-	if clock > MaxClock {
-		return Update{}, fmt.Errorf("the clock of %q is out of range", in.peer)
+	if message.Original.Clock >= version.Clock {
+		return Update{}, fmt.Errorf("%q put back a write from later than its own clock", version.Writer)
 	}
-	if message.Original.Clock >= clock {
-		return Update{}, fmt.Errorf("%q put back a write from later than its own clock", in.peer)
+	in.clock = max(in.clock, version.Clock)
+	return Update{Content: message.Content, Epoch: in.topology.plan.Epoch, Version: version, Stamp: stamp}, nil
+}
+
+func (in *Inbound) version(message Message) (Version, error) {
+	t, clock := in.topology, in.clock+Clock(message.ClockStep)
+	switch {
+	case clock < in.clock || clock == in.clock && !t.relaying():
+		return Version{}, fmt.Errorf("the clock of %q did not advance", in.peer)
+	case clock > MaxClock || Clock(message.ClockLag) >= clock || message.ClockLag > 0 && message.ClockStep > 0:
+		return Version{}, fmt.Errorf("the clock of %q is out of range", in.peer)
+	case !t.relaying():
+		return Version{clock, in.peer}, nil
+	case int(message.Writer) >= len(t.tree.replicas) || t.tree.toward[t.tree.replicas[message.Writer]] != t.byName[in.peer]:
+		return Version{}, fmt.Errorf("%q passed on an update by a writer that is not on its side of the tree", in.peer)
 	}
-	in.clock = clock
-	return Update{Content: message.Content, Epoch: in.topology.plan.Epoch, Version: Version{clock, in.peer}, Stamp: stamp}, nil
+	return Version{clock - Clock(message.ClockLag), t.tree.replicas[message.Writer]}, nil
 }

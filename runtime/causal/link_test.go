@@ -16,7 +16,12 @@ import (
 // ends makes the two ends of a link whose receiver tracks the given counters.
 func ends(counters []placement.CounterID) (*Outbound, *Inbound) {
 	return &Outbound{theirs: counters, sent: make([]uint64, len(counters))},
-		&Inbound{topology: &Topology{counters: counters}, received: make([]uint64, len(counters))}
+		&Inbound{topology: &Topology{listed: counters}, received: make([]uint64, len(counters))}
+}
+
+func told(out *Outbound, stamp Stamp) Message {
+	changes, folded := out.tell(stamp)
+	return Message{ClockStep: 1, Changes: changes, Folded: folded}
 }
 
 // Messages and stamps are read only after later ones are made, as they are in a batch.
@@ -39,7 +44,7 @@ func TestLinkCarriesExactlyTheTrackedCountersThatGrew(t *testing.T) {
 					news, known[id] = append(news, Count{id, counts[id]}), counts[id]
 				}
 			}
-			messages, want = append(messages, Message{ClockStep: 1, Changes: out.tell(stamp)}), append(want, news)
+			messages, want = append(messages, told(out, stamp)), append(want, news)
 		}
 		for _, message := range messages {
 			u, err := in.Next(message)
@@ -79,7 +84,7 @@ func BenchmarkLink(b *testing.B) {
 				for i := range stamp {
 					stamp[i] = Count{counters[2*i+1], stamp[i].N + 1 + uint64(i%3)}
 				}
-				if _, err := in.Next(Message{ClockStep: 1, Changes: out.tell(stamp)}); err != nil {
+				if _, err := in.Next(told(out, stamp)); err != nil {
 					b.Fatal(err)
 				}
 			}

@@ -25,6 +25,10 @@ func (l *lane) lose(lost []placement.Replica, round placement.Epoch) {
 		return
 	}
 	l.lost, l.sources = lost, nil
+	if t := l.topology; t.relaying() && slices.ContainsFunc(lost, t.tree.reaches) {
+		// Any writer's updates may have been on their way through the lost replica.
+		l.topology, l.pending, l.turn = t.tree.bypass, make([]queue, len(t.tree.bypass.neighbours)), 0
+	}
 	for _, n := range l.topology.neighbours {
 		if !l.Linked(n.name) {
 			l.pending[n.index] = queue{ended: true}
@@ -36,9 +40,9 @@ func (l *lane) lose(lost []placement.Replica, round placement.Epoch) {
 
 func (s Timestamp) sources(round placement.Epoch) (sources []Source) {
 	for _, n := range s.topology.neighbours {
-		for _, witness := range n.witnesses {
-			if !s.Linked(n.name) && s.Linked(witness.name) {
-				sources = append(sources, Source{Epoch: s.topology.plan.Epoch, Lost: n.name, Holder: witness.name, Round: round})
+		for _, fellow := range n.fellows {
+			if !s.Linked(n.name) && s.Linked(fellow.name) {
+				sources = append(sources, Source{Epoch: s.topology.plan.Epoch, Lost: n.name, Holder: fellow.name, Round: round})
 			}
 		}
 	}
@@ -46,8 +50,10 @@ func (s Timestamp) sources(round placement.Epoch) (sources []Source) {
 	return sources
 }
 
-// lostNeighbour reports whether the epoch must be drained without some neighbour's seal.
-func (s Timestamp) lostNeighbour() bool { return slices.ContainsFunc(s.lost, s.topology.IsNeighbour) }
+// lostNeighbour reports whether the epoch must be drained without some neighbour's seal, or without its tree.
+func (s Timestamp) lostNeighbour() bool {
+	return s.topology.bypassing || slices.ContainsFunc(s.lost, s.topology.IsNeighbour)
+}
 
 // Sources lists those that the replica needs to drain the oldest epoch.
 func (s State) Sources() []Source {

@@ -11,6 +11,8 @@ import (
 type Link struct {
 	Epoch placement.Epoch
 	Peer  placement.Replica
+	// Bypass marks a link straight between two holders, in an epoch whose tree a loss has broken.
+	Bypass bool
 }
 
 // Links lists those of the epochs that the replica has switched to, less the lost neighbours'.
@@ -18,7 +20,7 @@ func (s State) Links() (links []Link) {
 	for _, timestamp := range s.Timestamps() {
 		for _, n := range timestamp.topology.neighbours {
 			if timestamp.Linked(n.name) {
-				links = append(links, Link{timestamp.topology.plan.Epoch, n.name})
+				links = append(links, timestamp.topology.link(n.name))
 			}
 		}
 	}
@@ -34,11 +36,17 @@ type Progress struct {
 	// stable has, for each neighbour, a clock up to which the updates that it sent us are on the
 	// disks of all their holders.
 	stable map[Link]Clock
+	// reported is acknowledged, for a bypass, as a Report tells it. passing has the reports for others,
+	// by the link that they take next.
+	reported map[Link]Position
+	passing  map[Link]map[Between]Report
 }
 
 // NewProgress knows nothing yet.
 func NewProgress() *Progress {
-	return &Progress{acknowledged: map[Link]Position{}, stable: map[Link]Clock{}}
+	return &Progress{
+		acknowledged: map[Link]Position{}, stable: map[Link]Clock{}, reported: map[Link]Position{}, passing: map[Link]map[Between]Report{},
+	}
 }
 
 // Acknowledge notes the position of our last update on a peer's disk.
@@ -49,14 +57,20 @@ func (p *Progress) Stabilize(link Link, stable Clock) { p.stable[link] = stable 
 
 // Forget drops what it knows of the epochs before the given one.
 func (p *Progress) Forget(before placement.Epoch) {
-	maps.DeleteFunc(p.acknowledged, func(link Link, _ Position) bool { return link.Epoch < before })
-	maps.DeleteFunc(p.stable, func(link Link, _ Clock) bool { return link.Epoch < before })
+	forget(p.acknowledged, before)
+	forget(p.stable, before)
+	forget(p.reported, before)
+	forget(p.passing, before)
+}
+
+func forget[V any](byLink map[Link]V, before placement.Epoch) {
+	maps.DeleteFunc(byLink, func(link Link, _ V) bool { return link.Epoch < before })
 }
 
 // Backlog counts our updates on a link that the peer has not acknowledged.
 func (p *Progress) Backlog(s State, link Link) uint64 {
 	timestamp, open := s.At(link.Epoch)
-	if !open || !timestamp.Linked(link.Peer) {
+	if !open || !timestamp.Carries(link) {
 		return 0
 	}
 	written := timestamp.Written(link.Peer).Count
@@ -66,7 +80,7 @@ func (p *Progress) Backlog(s State, link Link) uint64 {
 // Copies counts the disks, ours included, that have one of our writes to a register. A learner's does
 // not count, since it deletes what it has if its donor is lost.
 func (p *Progress) Copies(s State, register placement.Register, write Receipt) int {
-	timestamp, open := s.At(write.Epoch)
+	timestamp, open := s.EndToEnd(write.Epoch)
 	if write.Epoch < s.Settled() {
 		// Every holder has applied that epoch, or copied from one that had.
 		return len(s.timestamps[0].topology.Servers(register))
@@ -75,7 +89,7 @@ func (p *Progress) Copies(s State, register placement.Register, write Receipt) i
 	}
 	copies := 1
 	for _, name := range timestamp.topology.Servers(register) {
-		if p.acknowledged[Link{write.Epoch, name}].Clock >= write.Version.Clock && timestamp.Linked(name) {
+		if timestamp.Linked(name) && p.has(timestamp.topology, name).Clock >= write.Version.Clock {
 			copies++
 		}
 	}
@@ -86,12 +100,16 @@ func (p *Progress) Copies(s State, register placement.Register, write Receipt) i
 // peer passes it to Stabilize.
 func (p *Progress) StableFor(s State, link Link) Clock {
 	timestamp, open := s.At(link.Epoch)
-	if !open {
+	if !open || !timestamp.Carries(link) || timestamp.topology.relaying() {
 		return 0
 	}
-	stable := s.Clock
-	for _, n := range timestamp.topology.byName[link.Peer].witnesses {
-		if at := p.acknowledged[Link{link.Epoch, n.name}]; at.Count < timestamp.positions[n.out].Count {
+	return p.stableFor(timestamp, timestamp.topology.byName[link.Peer], s.Clock)
+}
+
+// stableFor lowers a clock to what is stable.
+func (p *Progress) stableFor(timestamp Timestamp, peer *neighbour, stable Clock) Clock {
+	for _, n := range peer.fellows {
+		if at := p.has(timestamp.topology, n.name); at.Count < timestamp.positions[n.out].Count {
 			stable = min(stable, at.Clock)
 		}
 	}
@@ -101,11 +119,11 @@ func (p *Progress) StableFor(s State, link Link) Clock {
 // spread is a clock up to which a holder's updates to a register are on the disks of all its holders.
 func (p *Progress) spread(t *Topology, register placement.Register, writer placement.Replica) Clock {
 	if writer != t.self {
-		return p.stable[Link{t.plan.Epoch, writer}]
+		return p.stable[t.link(writer)]
 	}
 	spread := Clock(math.MaxUint64)
 	for holder := range t.registers[register].holders {
-		spread = min(spread, p.acknowledged[Link{t.plan.Epoch, holder}].Clock)
+		spread = min(spread, p.has(t, holder).Clock)
 	}
 	return spread
 }
@@ -119,7 +137,8 @@ type Mark struct {
 }
 
 type linkMark struct {
-	Link
+	view    *Topology
+	peer    placement.Replica
 	written uint64
 	applied Clock
 }
@@ -127,12 +146,13 @@ type linkMark struct {
 // Mark is for Everywhere.
 func (s State) Mark() (mark Mark) {
 	for _, timestamp := range s.Timestamps() {
-		epoch := timestamp.topology.plan.Epoch
-		for _, n := range timestamp.topology.neighbours {
-			mark.links = append(mark.links, linkMark{Link{epoch, n.name}, timestamp.positions[n.out].Count, timestamp.positions[n.in].Clock})
+		for _, t := range timestamp.topology.views() {
+			for _, n := range t.neighbours {
+				mark.links = append(mark.links, linkMark{t, n.name, timestamp.positions[n.out].Count, timestamp.positions[n.in].Clock})
+			}
 		}
 		if timestamp.lostNeighbour() {
-			mark.forwarding = epoch
+			mark.forwarding = timestamp.topology.plan.Epoch
 		}
 	}
 	return mark
@@ -140,9 +160,11 @@ func (s State) Mark() (mark Mark) {
 
 // Everywhere reports whether every update up to the mark is on the disk of every holder. Received
 // updates count too: if their writer is lost, the copy in this log may be the one that others need.
+// An update that is only relayed need have got no further than the next hop.
 func (p *Progress) Everywhere(s State, mark Mark) bool {
 	for _, m := range mark.links {
-		if m.Epoch >= s.Settled() && (p.acknowledged[m.Link].Count < m.written || p.stable[m.Link] < m.applied) {
+		t := m.view
+		if t.plan.Epoch >= s.Settled() && (p.has(t, m.peer).Count < m.written || p.stable[t.link(m.peer)] < m.applied && !t.relaying()) {
 			return false
 		}
 	}

@@ -27,7 +27,7 @@ func (s Salvager) Logged(u Update) bool {
 	if s.Former != nil && u.Rank().Clock <= s.Former.Horizons[u.Key.Register] {
 		return false
 	}
-	return !u.Marker && s.wanted(u.Key.Register, u.Epoch) && (u.Path != Copied || s.Whole(u.Key.Register))
+	return !u.Inert() && s.wanted(u.Key.Register, u.Epoch) && (u.Path != Copied || s.Whole(u.Key.Register))
 }
 
 // Whole reports whether to put back all of a register from the disk's state as well. That is for when

@@ -17,6 +17,8 @@ type Timestamp struct {
 	positions []Position
 	// lost has the neighbours that a later epoch, which the replica has switched to, goes on without.
 	lost []placement.Replica
+	// flushed has the neighbours in a tree whose seals have come, with all before them applied.
+	flushed []*neighbour
 }
 
 // Topology is that of the epoch.
@@ -25,6 +27,11 @@ func (s Timestamp) Topology() *Topology { return s.topology }
 // Linked reports whether a peer is a neighbour in the epoch and has not been lost since.
 func (s Timestamp) Linked(peer placement.Replica) bool {
 	return s.topology.IsNeighbour(peer) && !slices.Contains(s.lost, peer)
+}
+
+// Carries reports whether one of the epoch's links is in use.
+func (s Timestamp) Carries(link Link) bool {
+	return s.Linked(link.Peer) && link.Bypass == s.topology.bypassing
 }
 
 // Applied is the position of the last update that came over the link from a peer.
@@ -105,6 +112,8 @@ type Past struct {
 	Clock Clock
 	// Issuer, if it is set, has applied all of the past that belongs on it.
 	Issuer placement.Replica
+	// Relations, in order of counter, are worth trying when the stamp is encoded. They change no meaning.
+	Relations []placement.Relation
 }
 
 // Merge returns a past that has both. It names an issuer only if that is true of both.
@@ -113,7 +122,9 @@ func (p Past) Merge(other Past) Past {
 		p, other = other, p
 	}
 	if p.Epoch == other.Epoch {
-		p.Stamp = other.Stamp.Merge(p.Stamp)
+		if p.Stamp = other.Stamp.Merge(p.Stamp); len(other.Relations) > 0 {
+			p.Relations = other.Relations
+		}
 	}
 	if other.Epoch != 0 && other.Issuer != p.Issuer {
 		p.Issuer = ""
@@ -125,7 +136,12 @@ func (p Past) Merge(other Past) Past {
 // Past is the replica's own. A session that the replica serves takes it on with Past.Then.
 func (s State) Past() Past {
 	current, _ := s.At(s.Epoch)
-	past := Past{Epoch: s.Epoch, Clock: s.Clock, Issuer: current.topology.self, Stamp: make(Stamp, 0, len(current.positions))}
+	past := Past{Epoch: s.Epoch, Clock: s.Clock, Issuer: current.topology.self, Relations: current.topology.relations}
+	if current.topology.tree != nil {
+		past.Stamp = current.steps()
+		return past
+	}
+	past.Stamp = make(Stamp, 0, len(current.positions))
 	for i, position := range current.positions {
 		if position.Count > 0 {
 			past.Stamp = append(past.Stamp, Count{current.topology.counters[i], position.Count})
@@ -142,7 +158,7 @@ func (p Past) Then(replica Past) Past {
 }
 
 // Covers reports whether the replica has applied all of a session's past that belongs on it. If not,
-// and the two are in one epoch, it names the neighbours whose updates are missing. It fails with
+// and the two are in one epoch, it names the replicas whose updates or markers are missing. It fails with
 // ErrRolledBack when waiting cannot help.
 func (s State) Covers(session Past) (covered bool, awaited []placement.Replica, err error) {
 	current, _ := s.At(s.Epoch)
@@ -156,6 +172,9 @@ func (s State) Covers(session Past) (covered bool, awaited []placement.Replica, 
 		// New counters say nothing of the old epoch, and old ones may lack the client edges of a group
 		// that this replica has only now joined.
 		return session.Issuer == t.self, nil, nil
+	case t.tree != nil:
+		awaited, err = current.unmarked(session)
+		return len(awaited) == 0 && err == nil, awaited, err
 	}
 	for _, n := range t.neighbours {
 		if session.Stamp.Get(t.counters[n.out]) > current.positions[n.out].Count {

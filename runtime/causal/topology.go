@@ -24,8 +24,8 @@ type neighbour struct {
 	name    placement.Replica
 	index   int
 	in, out slot
-	// witnesses are the other neighbours that hold some register together with this one and us.
-	witnesses []*neighbour
+	// fellows are the other neighbours that hold some register together with this one and us.
+	fellows []*neighbour
 }
 
 type heldRegister struct {
@@ -49,6 +49,14 @@ type Topology struct {
 	neighbours []*neighbour
 	byName     map[placement.Replica]*neighbour
 	registers  map[placement.Register]heldRegister
+	// listed is the counters that messages carry. Only in a tree are there others.
+	listed []placement.CounterID
+	// share and relations are set if the plan compresses.
+	share     *placement.ShareGraph
+	relations []placement.Relation
+	// tree is set in that mode. bypassing marks the view whose neighbours are the other holders.
+	tree      *tree
+	bypassing bool
 }
 
 // NewTopology arranges the edges that self tracks under a valid plan, which need not include it.
@@ -59,7 +67,6 @@ func NewTopology(plan placement.EpochPlan, self placement.Replica, edges []place
 		learning:  map[placement.Register]placement.Learner{},
 		self:      self,
 		slots:     map[placement.CounterID]slot{},
-		byName:    map[placement.Replica]*neighbour{},
 		registers: map[placement.Register]heldRegister{},
 	}
 	if t.included = plan.Includes(self); !t.included {
@@ -72,66 +79,97 @@ func NewTopology(plan placement.EpochPlan, self placement.Replica, edges []place
 	}
 	share := placement.NewShareGraph(plan.Layout)
 	for _, edge := range edges {
-		counter, ok := share.Counter(edge)
-		if !ok {
+		if _, ok := share.Counter(edge); !ok {
 			return nil, fmt.Errorf("the timestamp graph has edge %s→%s, but those replicas share no register", edge.From, edge.To)
 		}
-		t.counters = append(t.counters, counter)
 	}
-	slices.Sort(t.counters)
-	t.counters = slices.Clip(slices.Compact(t.counters))
-	for i, counter := range t.counters {
-		t.slots[counter] = slot(i)
+	t.listed = share.Counters(edges)
+	t.track(t.listed)
+	if plan.Layout.Tracking.Mode == placement.Tree {
+		return t, t.arrangeTree(share)
 	}
+	if err := t.connect(share, 0); err != nil {
+		return nil, err
+	}
+	t.arrangeRegisters()
+	if plan.Layout.Tracking.Compress {
+		t.share = share
+		t.relations, _ = share.Relations(t.listed)
+	}
+	return t, nil
+}
 
-	t.roles = make([]role, len(t.counters))
-	for i, name := range share.Neighbours(self) {
-		inCounter, _ := share.Counter(placement.Edge{From: name, To: self})
-		outCounter, _ := share.Counter(placement.Edge{From: self, To: name})
-		in, tracksIn := t.slots[inCounter]
-		out, tracksOut := t.slots[outCounter]
+// track gives slots to counters, which are in order and later than all before.
+func (t *Topology) track(counters []placement.CounterID) {
+	for _, counter := range counters {
+		t.slots[counter] = slot(len(t.counters))
+		t.counters, t.roles = append(t.counters, counter), append(t.roles, carried)
+	}
+}
+
+// connect finds the neighbours in a graph, whose counters are tracked with the given offset.
+func (t *Topology) connect(share *placement.ShareGraph, offset placement.CounterID) error {
+	t.byName = map[placement.Replica]*neighbour{}
+	for i, name := range share.Neighbours(t.self) {
+		inCounter, _ := share.Counter(placement.Edge{From: name, To: t.self})
+		outCounter, _ := share.Counter(placement.Edge{From: t.self, To: name})
+		in, tracksIn := t.slots[inCounter+offset]
+		out, tracksOut := t.slots[outCounter+offset]
 		if !tracksIn || !tracksOut {
-			return nil, fmt.Errorf("the timestamp graph of replica %q lacks an edge to or from its neighbour %q", self, name)
+			return fmt.Errorf("the timestamp graph of replica %q lacks an edge to or from its neighbour %q", t.self, name)
 		}
 		t.roles[in], t.roles[out] = incoming, outgoing
 		n := &neighbour{name: name, index: i, in: in, out: out}
 		t.neighbours, t.byName[name] = append(t.neighbours, n), n
 	}
-	t.arrangeRegisters(plan.Layout)
-	return t, nil
+	return nil
 }
 
-func (t *Topology) arrangeRegisters(layout placement.Layout) {
-	// Registers with the same holders share one entry, which keeps large stores cheap to start.
+func (t *Topology) arrangeRegisters() {
+	// Registers with the same replicas share one entry, which keeps large stores cheap to start.
 	alike := map[string]heldRegister{}
 	together := make([]bool, len(t.neighbours)*len(t.neighbours))
-	for register, holders := range layout.Registers {
+	tracking := t.plan.Layout.Tracking
+	for register, holders := range t.plan.Layout.Registers {
 		if !slices.Contains(holders, t.self) {
 			continue
 		}
-		signature := fmt.Sprintf("%q", holders)
+		signature := fmt.Sprintf("%q %q", holders, tracking.Witnesses[register])
 		held, seen := alike[signature]
 		if !seen {
-			held.holders = map[placement.Replica]*neighbour{}
-			var others []*neighbour
-			for _, name := range holders {
-				if n := t.byName[name]; n != nil {
-					held.holders[name], held.advances, others = n, append(held.advances, n.out), append(others, n)
-				}
-			}
-			slices.Sort(held.advances)
-			held.advances = slices.Compact(held.advances)
-			for _, a := range others {
-				for _, b := range others {
-					if pair := a.index*len(t.neighbours) + b.index; a != b && !together[pair] {
-						together[pair], a.witnesses = true, append(a.witnesses, b)
-					}
+			held = t.newHeldRegister(holders, tracking.Witnesses[register])
+			for _, a := range held.holders {
+				for _, b := range held.holders {
+					together[a.index*len(t.neighbours)+b.index] = a != b
 				}
 			}
 			alike[signature] = held
 		}
 		t.registers[register] = held
 	}
+	for _, a := range t.neighbours {
+		for _, b := range t.neighbours {
+			if together[a.index*len(t.neighbours)+b.index] {
+				a.fellows = append(a.fellows, b)
+			}
+		}
+	}
+}
+
+func (t *Topology) newHeldRegister(holders, witnesses []placement.Replica) heldRegister {
+	held := heldRegister{holders: map[placement.Replica]*neighbour{}}
+	for _, name := range holders {
+		if n := t.byName[name]; n != nil {
+			held.holders[name], held.advances = n, append(held.advances, n.out)
+		}
+	}
+	// In mode VectorClock the other witnesses have the same counter as these.
+	for _, name := range witnesses {
+		held.advances = append(held.advances, t.byName[name].out)
+	}
+	slices.Sort(held.advances)
+	held.advances = slices.Compact(held.advances)
+	return held
 }
 
 // Plan is the epoch's plan. The caller must not change it.
@@ -145,10 +183,10 @@ func (t *Topology) Servers(register placement.Register) []placement.Replica {
 	return t.servers()[register]
 }
 
-// Counters lists the tracked counters in order. The caller must not change the list.
-func (t *Topology) Counters() []placement.CounterID { return t.counters }
+// Counters lists those of the timestamp in order. The caller must not change the list.
+func (t *Topology) Counters() []placement.CounterID { return t.listed }
 
-// Neighbours lists the replicas that share a register with this one, in order of name.
+// Neighbours lists the replicas that this one has links with, in order of name.
 func (t *Topology) Neighbours() []placement.Replica {
 	names := make([]placement.Replica, len(t.neighbours))
 	for i, n := range t.neighbours {
@@ -157,7 +195,7 @@ func (t *Topology) Neighbours() []placement.Replica {
 	return names
 }
 
-// IsNeighbour reports whether the peer shares a register with this replica. Every function of this
+// IsNeighbour reports whether the peer has a link with this replica. Every function of this
 // package that takes a peer requires one that does.
 func (t *Topology) IsNeighbour(peer placement.Replica) bool { return t.byName[peer] != nil }
 
@@ -166,6 +204,8 @@ func (t *Topology) Holds(register placement.Register) bool {
 	_, ok := t.registers[register]
 	return ok
 }
+
+func (t *Topology) link(peer placement.Replica) Link { return Link{t.plan.Epoch, peer, t.bypassing} }
 
 func (t *Topology) shares(peer placement.Replica, register placement.Register) bool {
 	return t.registers[register].holders[peer] != nil

@@ -47,7 +47,8 @@ type Mutation struct {
 type Content struct {
 	Mutation
 	// Marker is set on an update that changes no key. Its receivers apply it after all that its writer
-	// had applied, which is how a learner knows that it has the causes of what it copied.
+	// had applied, which is how a learner knows that it has the causes of what it copied. A witness gets
+	// every update as one.
 	Marker bool
 	// Original is set when a rebuilt replica puts back a write from a former disk. The write then
 	// competes with others by the version that it first had. A marker has a horizon here.
@@ -57,14 +58,16 @@ type Content struct {
 // Path is how an update reached a replica.
 type Path uint8
 
-// Only a Direct update counts on a link.
+// Only Direct and Relayed updates count on a link.
 const (
-	// Direct: it was written here, or its writer sent it.
+	// Direct: it was written here, or came over a link for this replica.
 	Direct Path = iota
 	// Forwarded: its writer is lost, and another holder sent it.
 	Forwarded
 	// Copied: it is a key and its version from a donor's state.
 	Copied
+	// Relayed: it is of a register that this replica does not hold, and is only on its way through a tree.
+	Relayed
 )
 
 // Update is a write with its place in the causal order.
@@ -76,10 +79,13 @@ type Update struct {
 	// Stamp is part of the writer's timestamp. It may leave out any counter that every receiver
 	// already has from an earlier update of the same writer, since links keep their order.
 	Stamp Stamp
-	// Sums has the running checksum, with this update in it, of each counter that the update
-	// advanced. Only the writer keeps it.
+	// Sums has the running checksum, with this update in it, of each outgoing counter that the update
+	// advanced.
 	Sums []CounterSum
 }
+
+// Inert reports whether the update changes no key of the replica that logs it.
+func (u Update) Inert() bool { return u.Marker || u.Path == Relayed }
 
 // Rank is the version by which last-writer-wins judges the update.
 func (u Update) Rank() Version {
@@ -108,8 +114,8 @@ type CounterSum struct {
 // Position is a point in the sequence of updates that one counter counts.
 type Position struct {
 	Count uint64
-	// Clock and Sum are those of the last update. They are kept only for counters of the replica's
-	// own links: it never sees the updates behind the others.
+	// Clock and Sum are those of the last update, though a tree's link has the largest clock so far. They
+	// are kept only for counters of the replica's own links: it never sees the updates behind the others.
 	Clock Clock
 	Sum   Sum
 }
@@ -141,5 +147,5 @@ func (s *summer) checksum(u *Update) uint32 {
 // next is the position after one more update.
 func (p Position) next(clock Clock, checksum uint32) Position {
 	const odd = 0x01000193 // Multiplying by an odd number loses nothing of the earlier sum.
-	return Position{Count: p.Count + 1, Clock: clock, Sum: p.Sum*odd + Sum(checksum)}
+	return Position{Count: p.Count + 1, Clock: max(p.Clock, clock), Sum: p.Sum*odd + Sum(checksum)}
 }

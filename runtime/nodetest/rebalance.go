@@ -14,7 +14,7 @@ import (
 
 // request pins every register where the layout has it.
 func request(layout placement.Layout) placement.Request {
-	r := placement.Request{Groups: layout.Groups}
+	r := placement.Request{Groups: layout.Groups, Tracking: layout.Tracking}
 	for _, name := range layout.Replicas {
 		r.Replicas = append(r.Replicas, placement.Site{Name: name})
 	}

@@ -41,6 +41,18 @@ func (l *Links) hello(to placement.Replica, epoch placement.Epoch) *peerpb.Hello
 	}
 }
 
+// linkHello is hello for one of the replica's links.
+func (l *Links) linkHello(link causal.Link) *peerpb.Hello {
+	hello, state := l.hello(link.Peer, link.Epoch), l.replica.Point().Causal
+	if link.Bypass {
+		hello.BypassEpoch = uint64(state.Epoch)
+	}
+	if timestamp, open := state.At(link.Epoch); open && timestamp.Topology().Plan().Layout.Tracking.Compress {
+		hello.Counters = encodeCounters(timestamp.Topology().Counters())
+	}
+	return hello
+}
+
 // refusal is an error that the peer is to be told of.
 type refusal struct {
 	reason string
@@ -94,7 +106,7 @@ func (l *Links) admit(ctx context.Context, hello *peerpb.Hello) (*storage.Point,
 	if !open {
 		return nil, fmt.Errorf("replica %q has the plans of epochs %d to %d, not of epoch %d", l.self, config.Record.Epochs[0].Epoch, config.Record.Newest().Epoch, epoch)
 	}
-	return l.replica.Switch(ctx, epoch)
+	return l.replica.Switch(ctx, max(epoch, placement.Epoch(hello.GetBypassEpoch())))
 }
 
 // judgeDisks compares each side's disk with the one that the other knows it by.
@@ -139,7 +151,7 @@ func (l *Links) meet(ctx context.Context, meeting causal.Meeting) error {
 // linked finds the timestamp of a link that is still in use.
 func linked(point *storage.Point, link causal.Link) (causal.Timestamp, error) {
 	timestamp, open := point.Causal.At(link.Epoch)
-	if !open || !timestamp.Linked(link.Peer) {
+	if !open || !timestamp.Carries(link) {
 		return timestamp, fmt.Errorf("epoch %d has no link with replica %q any more", link.Epoch, link.Peer)
 	}
 	return timestamp, nil

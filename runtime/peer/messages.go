@@ -7,6 +7,7 @@ import (
 
 	"github.com/causeway-kv/causeway/placement"
 	"github.com/causeway-kv/causeway/runtime/causal"
+	"github.com/causeway-kv/causeway/runtime/grpcapi/wire"
 	"github.com/causeway-kv/causeway/runtime/kv"
 	"github.com/causeway-kv/causeway/runtime/peer/peerpb"
 )
@@ -19,16 +20,32 @@ func decodePosition(at *peerpb.Position) causal.Position {
 	return causal.Position{Count: at.GetCount(), Clock: causal.Clock(at.GetClock()), Sum: causal.Sum(at.GetSum())}
 }
 
+func encodeCounters(counters []placement.CounterID) []uint32 {
+	return wire.Map(counters, func(counter placement.CounterID) uint32 { return uint32(counter) })
+}
+
+func decodeCounters(counters []uint32) []placement.CounterID {
+	return wire.Map(counters, func(counter uint32) placement.CounterID { return placement.CounterID(counter) })
+}
+
 func encodeMessage(m causal.Message) *peerpb.Update {
-	return &peerpb.Update{
+	u := &peerpb.Update{
 		Register: string(m.Key.Register), Key: []byte(m.Key.Name), Value: m.Value, Delete: m.Delete, Marker: m.Marker,
 		OriginalClock: uint64(m.Original.Clock), OriginalWriter: string(m.Original.Writer), ClockStep: m.ClockStep, Changes: m.Changes,
+		Writer: m.Writer, ClockLag: m.ClockLag,
 	}
+	if m.Folded {
+		u.Changes, u.FoldedChanges = nil, m.Changes
+	}
+	return u
 }
 
 // decodeMessage refuses what no caller could have written, since the state file might not take it.
 func decodeMessage(u *peerpb.Update) (causal.Message, error) {
-	m := causal.Message{ClockStep: u.GetClockStep(), Changes: u.GetChanges()}
+	m := causal.Message{ClockStep: u.GetClockStep(), Changes: u.GetChanges(), Writer: u.GetWriter(), ClockLag: u.GetClockLag()}
+	if m.Folded = len(u.GetFoldedChanges()) > 0; m.Folded {
+		m.Changes = u.GetFoldedChanges()
+	}
 	m.Key = causal.Key{Register: placement.Register(u.GetRegister()), Name: string(u.GetKey())}
 	m.Value, m.Delete, m.Marker = u.GetValue(), u.GetDelete(), u.GetMarker()
 	m.Original = causal.Version{Clock: causal.Clock(u.GetOriginalClock()), Writer: placement.Replica(u.GetOriginalWriter())}

@@ -21,6 +21,8 @@ const (
 	// Each batch costs the peer a commit. So updates that come while it is still busy with the last batch
 	// are gathered until lingerTime after that one, unless a caller is waiting for copies.
 	lingerTime = 8 * time.Millisecond
+	// Notes cost no commit, but each wakes the next relay. They are gathered for this long after the last.
+	noteTime = time.Millisecond
 )
 
 // flight is a batch that has been sent and not acknowledged.
@@ -38,7 +40,7 @@ type pump struct {
 	talk     *conversation
 	outbound *causal.Outbound
 	// count hears of each batch that is sent.
-	count func(placement.Replica, []*peerpb.Update)
+	count func(placement.Replica, *peerpb.Batch)
 
 	// next is the entry to read. skipped says that older entries were passed over for their clocks.
 	next    storage.Index
@@ -49,6 +51,10 @@ type pump struct {
 
 	batch     []*peerpb.Update
 	batchSize uint64
+	// markers go behind the batch, and reports with the next message of any kind. noted is when any last went.
+	markers []uint64
+	reports []*peerpb.Report
+	noted   time.Time
 	// sealed means that the batch has, or an earlier one had, the last update of the epoch.
 	sealed bool
 
@@ -62,16 +68,12 @@ type pump struct {
 
 func (l *Links) newPump(link causal.Link, stream peerpb.PeerService_LinkClient, talk *conversation, welcome *peerpb.Welcome) (*pump, error) {
 	r := l.replica
-	counters := make([]placement.CounterID, len(welcome.GetCounters()))
-	for i, counter := range welcome.GetCounters() {
-		counters[i] = placement.CounterID(counter)
-	}
 	point, at := r.Point(), decodePosition(welcome.GetApplied())
 	timestamp, err := linked(point, link)
 	if err != nil {
 		return nil, err
 	}
-	outbound, err := timestamp.Resume(link.Peer, at, counters)
+	outbound, err := timestamp.Resume(link.Peer, at, decodeCounters(welcome.GetCounters()))
 	if err != nil {
 		return nil, err
 	}
@@ -89,7 +91,7 @@ func (l *Links) newPump(link causal.Link, stream peerpb.PeerService_LinkClient, 
 		p.next, err = r.Log().Entering(link.Epoch)
 		return p, err
 	}
-	if p.next, err = r.Log().After(at.Clock); err != nil {
+	if p.next, err = r.Log().After(outbound.Through()); err != nil {
 		return nil, err
 	}
 	first, _ := r.Log().Bounds()
@@ -118,10 +120,12 @@ func (p *pump) run(ctx context.Context) error {
 		if errors.Is(err, causal.ErrGap) {
 			return p.blame(ctx, err)
 		}
-		if err == nil && !p.sealed && point.Causal.Epoch > p.link.Epoch {
+		if err == nil && !p.sealed && point.Causal.Seals(p.link) {
 			p.sealed, due = true, true
 		}
-		if err == nil && (due || len(p.batch) > 0) {
+		p.markers = p.outbound.Markers(point.Causal).Pack()
+		heard := p.gatherReports()
+		if err == nil && (due || len(p.batch) > 0 || len(p.markers) > 0 || len(p.reports) > 0) {
 			err = p.send(ctx)
 		}
 		if err != nil {
@@ -130,6 +134,8 @@ func (p *pump) run(ctx context.Context) error {
 		due = false
 		select {
 		case <-point.Replaced():
+			p.linger(ctx, lingering)
+		case <-heard:
 			p.linger(ctx, lingering)
 		case <-p.talk.due.C:
 			if err := p.beat(ctx); err != nil {
@@ -142,10 +148,15 @@ func (p *pump) run(ctx context.Context) error {
 }
 
 func (p *pump) linger(ctx context.Context, timer *time.Timer) {
-	if p.acknowledged.Load() >= p.outbound.Position().Count {
-		return
+	var left time.Duration
+	if p.acknowledged.Load() < p.outbound.Position().Count {
+		left = lingerTime - time.Since(p.flown)
 	}
-	if left := lingerTime - time.Since(p.flown); left > 0 {
+	if p.outbound.Relaying() {
+		// A relay does not know who waits for copies, and its delays add up along the way.
+		left = noteTime - min(time.Since(p.noted), time.Since(p.flown))
+	}
+	if left > 0 {
 		timer.Reset(left)
 		select {
 		case <-timer.C:
@@ -224,21 +235,26 @@ func (p *pump) send(ctx context.Context) error {
 			return context.Cause(ctx)
 		}
 	}
-	batch := &peerpb.Batch{Updates: p.batch, Seal: p.sealed, Stable: uint64(p.replica.StableFor(p.link))}
-	if len(p.batch) > 0 {
-		p.count(p.link.Peer, p.batch)
+	batch := &peerpb.Batch{Updates: p.batch, Seal: p.sealed, Stable: uint64(p.replica.StableFor(p.link)), Markers: p.markers}
+	if p.markers = nil; len(p.batch) > 0 {
 		p.inFlight, p.flights = p.inFlight+p.batchSize, append(p.flights, flight{p.outbound.Position().Count, p.batchSize})
 		p.batch, p.batchSize, p.flown = nil, 0, time.Now()
 	}
 	return p.put(ctx, batch, nil)
 }
 
-// beat sends a heartbeat, which needs no room in the window and may overtake the batch being filled.
+// beat sends a heartbeat, which needs no room in the window and may overtake the batch being filled. It
+// takes the reports along: a peer with a full disk may need them to drop its log, and so to open the window.
 func (p *pump) beat(ctx context.Context) error {
+	p.gatherReports()
 	return p.put(ctx, &peerpb.Batch{Seal: p.sealed && len(p.batch) == 0, Stable: uint64(p.replica.StableFor(p.link))}, p.talk.beat())
 }
 
 func (p *pump) put(ctx context.Context, batch *peerpb.Batch, beat *peerpb.Beat) error {
+	if batch.Reports, p.reports = p.reports, nil; len(batch.GetReports())+len(batch.GetMarkers()) > 0 {
+		p.noted = time.Now()
+	}
+	p.count(p.link.Peer, batch)
 	if p.stream.Send(&peerpb.LinkRequest{Kind: &peerpb.LinkRequest_Batch{Batch: batch}, Beat: beat}) != nil {
 		// The reader of the stream is about to learn why, and to end ctx with that.
 		<-ctx.Done()

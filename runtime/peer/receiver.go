@@ -61,7 +61,7 @@ func (l *Links) Link(stream peerpb.PeerService_LinkServer) error {
 
 // receive returns why the link ended.
 func (l *Links) receive(ctx context.Context, end context.CancelCauseFunc, stream peerpb.PeerService_LinkServer, hello *peerpb.Hello) error {
-	link := causal.Link{Epoch: placement.Epoch(hello.GetEpoch()), Peer: placement.Replica(hello.GetFrom())}
+	link := causal.Link{Epoch: placement.Epoch(hello.GetEpoch()), Peer: placement.Replica(hello.GetFrom()), Bypass: hello.GetBypassEpoch() != 0}
 	point, err := l.admit(ctx, hello)
 	if err != nil {
 		return err
@@ -91,15 +91,15 @@ func (l *Links) receive(ctx context.Context, end context.CancelCauseFunc, stream
 	welcome := &peerpb.Welcome{
 		Version: min(newestVersion, hello.GetNewestVersion()), Incarnation: uint64(l.replica.Identity().Incarnation), Applied: encodePosition(acknowledged),
 		Window: uint64(min(max(l.replica.PendingRoom()/len(topology.Neighbours()), windowLeast), windowMost)), Process: l.contacts.introduce(),
+		Counters: encodeCounters(topology.Counters()),
 	}
-	for _, counter := range topology.Counters() {
-		welcome.Counters = append(welcome.Counters, uint32(counter))
-	}
+	inbound := timestamp.Accept(link.Peer)
+	inbound.Expect(decodeCounters(hello.GetCounters()))
 	if err := stream.Send(&peerpb.LinkResponse{Kind: &peerpb.LinkResponse_Welcome{Welcome: welcome}}); err != nil {
 		return err
 	}
 	l.hurry(link.Peer)
-	go func() { end(l.readBatches(ctx, stream, talk, r, timestamp.Accept(link.Peer))) }()
+	go func() { end(l.readBatches(ctx, stream, talk, r, inbound)) }()
 	return l.acknowledge(ctx, stream, talk, link, acknowledged)
 }
 
@@ -151,7 +151,7 @@ func (l *Links) readBatches(ctx context.Context, stream peerpb.PeerService_LinkS
 				return err
 			}
 		}
-		if err := l.deliver(ctx, r, updates, batch.GetSeal()); errors.Is(err, causal.ErrSealed) {
+		if err := l.deliver(ctx, r, updates, batch); errors.Is(err, causal.ErrSealed) {
 			return refusal{"its disk is older than its seal: " + err.Error(), rebalance.Older}
 		} else if err != nil {
 			return err
@@ -161,11 +161,16 @@ func (l *Links) readBatches(ctx context.Context, stream peerpb.PeerService_LinkS
 }
 
 // deliver hands over a batch unless a newer stream has taken over.
-func (l *Links) deliver(ctx context.Context, r *receiver, updates []causal.Update, seal bool) error {
+func (l *Links) deliver(ctx context.Context, r *receiver, updates []causal.Update, batch *peerpb.Batch) error {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	if ctx.Err() != nil || len(updates) == 0 && !seal {
+	if ctx.Err() != nil {
 		return context.Cause(ctx)
 	}
-	return l.replica.Receive(r.link, updates, seal)
+	if len(updates) > 0 || batch.GetSeal() {
+		if err := l.replica.Receive(r.link, updates, batch.GetSeal()); err != nil {
+			return err
+		}
+	}
+	return l.takeNotes(r.link, batch)
 }

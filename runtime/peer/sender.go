@@ -23,7 +23,7 @@ func (l *Links) send(ctx context.Context, j *job, client peerpb.PeerServiceClien
 	if err != nil {
 		return cmp.Or(context.Cause(ctx), err)
 	}
-	hello := l.hello(j.peer, j.link.Epoch)
+	hello := l.linkHello(j.link)
 	welcome, err := l.greet(ctx, hello, stream)
 	if err != nil {
 		return cmp.Or(context.Cause(ctx), err)

@@ -137,10 +137,10 @@ func TestAConfigOfANewerFormatIsRefused(t *testing.T) {
 		return data
 	}
 	before, config := saved(), s.Config("eu")
-	config.Version++
+	config.Version = admin.TrackedConfigVersion + 1
 	config.Record.Revision++
 	config.Peers = nil
-	if err := client.Configure(t.Context(), config); err == nil || !strings.Contains(err.Error(), "config format 2 is newer than format 1") {
+	if err := client.Configure(t.Context(), config); err == nil || !strings.Contains(err.Error(), "config format 3 is newer than format 2") {
 		t.Errorf("got %v", err)
 	}
 	if !bytes.Equal(saved(), before) || s.Node("eu").Status().Config != s.Config("eu").Digest() {

@@ -185,7 +185,7 @@ func (r *Replica) commit() error {
 	}
 	reshaped := shape(before.Causal) != shape(after.Causal)
 	due := r.keeper.logged(entry, closing.cost)
-	if entry == nil && !reshaped {
+	if entry == nil && !reshaped && !batch.Moved {
 		closing.finish(before, nil)
 		return nil
 	}

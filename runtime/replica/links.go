@@ -5,6 +5,7 @@ package replica
 import (
 	"context"
 	"errors"
+	"fmt"
 
 	"github.com/causeway-kv/causeway/placement"
 	"github.com/causeway-kv/causeway/placement/rebalance"
@@ -43,13 +44,21 @@ func (r *Replica) Meet(ctx context.Context, meeting causal.Meeting) (*storage.Po
 
 // Reset forgets what is pending on a link, and returns a point from which the link can resume.
 func (r *Replica) Reset(ctx context.Context, link causal.Link) (*storage.Point, error) {
-	return r.settle(ctx, func() error { r.core.Reset(link.Epoch, link.Peer); return nil })
+	return r.settle(ctx, func() error {
+		if r.core.Carries(link) {
+			r.core.Reset(link.Epoch, link.Peer)
+		}
+		return nil
+	})
 }
 
 // Receive hands the core a neighbour's updates and, with seal, the news that they are its last of the
 // epoch. They show in Point once applied and on disk.
 func (r *Replica) Receive(link causal.Link, updates []causal.Update, seal bool) (err error) {
 	r.mu.Lock()
+	if !r.core.Carries(link) {
+		err = fmt.Errorf("epoch %d has no link with replica %q any more", link.Epoch, link.Peer)
+	}
 	for i := 0; i < len(updates) && err == nil; i++ {
 		err = r.core.Receive(updates[i])
 	}
@@ -62,6 +71,29 @@ func (r *Replica) Receive(link causal.Link, updates []causal.Update, seal bool) 
 		r.Fence(rebalance.Older, err)
 	}
 	return err
+}
+
+// Markers hands the core those that came behind a neighbour's updates. They show in Point once those do.
+func (r *Replica) Markers(link causal.Link, markers causal.Stamp) error {
+	defer r.notify()
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	return r.core.Markers(link, markers)
+}
+
+// Hear is causal.Progress.Hear.
+func (r *Replica) Hear(link causal.Link, reports []causal.Report) error {
+	r.progress.mu.Lock()
+	defer r.progress.mu.Unlock()
+	defer r.progress.announce()
+	return r.progress.heard.Hear(r.Point().Causal, link, reports)
+}
+
+// Reports is causal.Outbound.Reports. The channel is closed when more has been heard.
+func (r *Replica) Reports(outbound *causal.Outbound) ([]causal.Report, <-chan struct{}) {
+	r.progress.mu.Lock()
+	defer r.progress.mu.Unlock()
+	return outbound.Reports(r.Point().Causal, r.progress.heard), r.progress.next()
 }
 
 // Forwarded hands the core a lost replica's updates, and returns once it has applied them all.

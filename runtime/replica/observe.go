@@ -30,7 +30,7 @@ func (r *Replica) Acknowledged(link causal.Link) (written, acknowledged uint64) 
 	r.progress.mu.Lock()
 	defer r.progress.mu.Unlock()
 	state := r.Point().Causal
-	if timestamp, open := state.At(link.Epoch); open && timestamp.Linked(link.Peer) {
+	if timestamp, open := state.At(link.Epoch); open && timestamp.Carries(link) {
 		written = timestamp.Written(link.Peer).Count
 	}
 	return written, written - r.progress.heard.Backlog(state, link)

@@ -12,7 +12,7 @@ import (
 type progress struct {
 	mu    sync.Mutex
 	heard *causal.Progress
-	// changed is made when someone is about to wait, and closed by the next acknowledgement.
+	// changed is made when someone is about to wait, and closed by the next acknowledgement or report.
 	changed chan struct{}
 	// waiters counts the callers that wait for copies, and urgent is closed while there are any.
 	waiters int
@@ -59,6 +59,14 @@ func (p *progress) forget(before placement.Epoch) {
 	p.announce()
 }
 
+// next and announce need mu.
+func (p *progress) next() <-chan struct{} {
+	if p.changed == nil {
+		p.changed = make(chan struct{})
+	}
+	return p.changed
+}
+
 func (p *progress) announce() {
 	if p.changed != nil {
 		close(p.changed)
@@ -83,8 +91,5 @@ func (p *progress) copies(state func() causal.State, receipts []kv.Receipt) (int
 			least = n
 		}
 	}
-	if p.changed == nil {
-		p.changed = make(chan struct{})
-	}
-	return least, p.changed
+	return least, p.next()
 }

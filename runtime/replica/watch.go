@@ -171,7 +171,7 @@ func (r *Replica) moved(entry *storage.Entry, now *storage.Point, watched func(p
 		return entry.Dropped[i], true
 	}
 	for i := 0; i < len(entry.Updates) && entry.Epoch < now.Causal.Epoch; i++ {
-		if register := entry.Updates[i].Key.Register; watched(register) && !now.Causal.Serves(register) {
+		if register := entry.Updates[i].Key.Register; watched(register) && !now.Causal.Serves(register) && !entry.Updates[i].Inert() {
 			if learner, learning := now.Causal.Topology().Plan().Learner(r.self, register); !learning || entry.Epoch < learner.Since {
 				return register, true
 			}

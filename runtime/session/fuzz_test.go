@@ -6,8 +6,6 @@ import (
 	"slices"
 	"testing"
 
-	"github.com/google/go-cmp/cmp"
-
 	"github.com/causeway-kv/causeway/runtime/causal"
 	"github.com/causeway-kv/causeway/test/fuzzing"
 )
@@ -16,7 +14,7 @@ import (
 func FuzzSignedBody(f *testing.F) {
 	roamed := example.Then(causal.Past{Epoch: 1, Issuer: "us", Stamp: causal.Stamp{{Counter: 1<<32 - 1, N: 1<<64 - 1}}}, Visit{"us", 2, 3})
 	var seeds [][]byte
-	for _, s := range []Session{example, roamed, {Group: "default"}} {
+	for _, s := range []Session{example, roamed, {Group: "default"}, summed(1000, 6000)} {
 		raw, err := encoding.DecodeString(string(ours.Seal(s)))
 		if err != nil {
 			f.Fatal(err)
@@ -27,7 +25,8 @@ func FuzzSignedBody(f *testing.F) {
 	key := bytes.Repeat([]byte{1}, 32)
 	opener, sealer, reopener := NewSigner(key), NewSigner(key), NewSigner(key)
 	fuzzing.Run(f, seeds, 5000, func(t *testing.T, body []byte) bool {
-		raw := slices.Concat([]byte{tokenVersion}, ours.fingerprint, body, ours.mac(tokenVersion, body))
+		version := byte(tokenVersion + len(body)%2)
+		raw := slices.Concat([]byte{version}, ours.fingerprint, body, ours.mac(version, body))
 		s, err := opener.Open(Token(encoding.EncodeToString(raw)))
 		if err != nil {
 			if !errors.Is(err, ErrAltered) {
@@ -35,7 +34,7 @@ func FuzzSignedBody(f *testing.F) {
 			}
 			return false
 		}
-		if again, err := reopener.Open(sealer.Seal(s)); err != nil || !cmp.Equal(s, again) {
+		if again, err := reopener.Open(sealer.Seal(s)); err != nil || !s.equal(again) {
 			t.Errorf("%+v came back as %+v, %v", s, again, err)
 		}
 		raw[len(raw)-1] ^= 1

@@ -32,7 +32,10 @@ const MaxTokenSize = 512 << 10
 // version and body. The MAC leaves the fingerprint out, so that a token with either one right is
 // known to be this store's and altered, and only one with both wrong is taken for another store's.
 const (
-	tokenVersion    = 1
+	tokenVersion = 1
+	// foldedVersion is for a token that leaves out counters which follow from others.
+	foldedVersion = 2
+
 	fingerprintSize = 6
 	macSize         = 16
 	headerSize      = 1 + fingerprintSize
@@ -70,10 +73,12 @@ func (s *Signer) Seal(session Session) Token {
 	if token, known := s.recent.token(session); known {
 		return token
 	}
-	m := &sessionpb.Session{
-		Group: string(session.Group), Epoch: uint64(session.Past.Epoch),
-		Clock: uint64(session.Past.Clock), Stamp: session.Past.Stamp.Pack(),
+	version := byte(foldedVersion)
+	stamp, folded := session.Past.Stamp.Fold(session.Past.Relations)
+	if !folded {
+		version, stamp = tokenVersion, session.Past.Stamp.Pack()
 	}
+	m := &sessionpb.Session{Group: string(session.Group), Epoch: uint64(session.Past.Epoch), Clock: uint64(session.Past.Clock), Stamp: stamp}
 	for i, visit := range session.Visits {
 		if visit.Replica == session.Past.Issuer {
 			m.Issuer = uint32(i + 1)
@@ -81,9 +86,9 @@ func (s *Signer) Seal(session Session) Token {
 		m.Visits = append(m.Visits, &sessionpb.Visit{Replica: string(visit.Replica), Incarnation: uint64(visit.Incarnation), Index: visit.Index})
 	}
 	size := m.SizeVT()
-	raw := append(append(make([]byte, 0, headerSize+size+macSize), tokenVersion), s.fingerprint...)[:headerSize+size]
+	raw := append(append(make([]byte, 0, headerSize+size+macSize), version), s.fingerprint...)[:headerSize+size]
 	_, _ = m.MarshalToSizedBufferVT(raw) // A message of plain fields cannot fail.
-	token := Token(encoding.EncodeToString(append(raw, s.mac(tokenVersion, raw[headerSize:])...)))
+	token := Token(encoding.EncodeToString(append(raw, s.mac(version, raw[headerSize:])...)))
 	// A token names its issuer only as one of its visits.
 	if session.Group != "" && (m.Issuer != 0 || session.Past.Issuer == "") {
 		s.recent.remember(token, session)
@@ -105,25 +110,28 @@ func (s *Signer) Open(token Token) (Session, error) {
 	}
 	version, body := raw[0], raw[headerSize:len(raw)-macSize]
 	ours := bytes.Equal(raw[1:headerSize], s.fingerprint)
-	signed := hmac.Equal(raw[len(raw)-macSize:], s.mac(version, body))
+	signedAs := func(version byte) bool { return hmac.Equal(raw[len(raw)-macSize:], s.mac(version, body)) }
 	var m sessionpb.Session
 	wellFormed := m.UnmarshalVT(body) == nil && m.GetGroup() != ""
-	switch {
-	case !ours && !signed && version == tokenVersion && wellFormed:
+	switch known := version == tokenVersion || version == foldedVersion; {
+	// One character spans the version and the fingerprint.
+	case !ours && known && wellFormed && !signedAs(tokenVersion) && !signedAs(foldedVersion):
 		return Session{}, ErrForeign
-	case !ours || !signed:
+	case !ours || !signedAs(version):
 		return Session{}, ErrAltered
-	case version != tokenVersion:
-		return Session{}, fmt.Errorf("the session token has format %d, and this replica reads format %d: finish upgrading the store", version, tokenVersion)
+	case !known:
+		return Session{}, fmt.Errorf("the session token has format %d, and this replica reads up to format %d: finish upgrading the store", version, foldedVersion)
 	}
-	stamp, err := causal.Unpack(m.GetStamp())
+	past := causal.Past{Epoch: placement.Epoch(m.GetEpoch()), Clock: causal.Clock(m.GetClock())}
+	if version == foldedVersion {
+		past.Stamp, past.Relations, err = causal.Unfold(m.GetStamp())
+	} else {
+		past.Stamp, err = causal.Unpack(m.GetStamp())
+	}
 	if err != nil || !wellFormed {
 		return Session{}, ErrAltered
 	}
-	session := Session{
-		Group: placement.Group(m.GetGroup()),
-		Past:  causal.Past{Epoch: placement.Epoch(m.GetEpoch()), Clock: causal.Clock(m.GetClock()), Stamp: stamp},
-	}
+	session := Session{Group: placement.Group(m.GetGroup()), Past: past}
 	for i, visit := range m.GetVisits() {
 		if m.GetIssuer() == uint32(i+1) {
 			session.Past.Issuer = placement.Replica(visit.GetReplica())

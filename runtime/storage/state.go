@@ -152,14 +152,14 @@ func (s *State) Resolve(updates []causal.Update) (superseded []bool, err error) 
 	var doubtful []causal.Key
 	latest := s.point.Causal.Clock
 	for _, u := range updates {
-		if u.Rank().Clock <= latest {
+		if u.Rank().Clock <= latest && !u.Inert() {
 			doubtful = append(doubtful, u.Key)
 		}
 		latest = max(latest, u.Version.Clock)
 	}
 	superseded = make([]bool, len(updates))
 	for i, u := range updates {
-		superseded[i] = u.Marker
+		superseded[i] = u.Inert()
 	}
 	if len(doubtful) == 0 {
 		return superseded, nil
@@ -173,7 +173,7 @@ func (s *State) Resolve(updates []causal.Update) (superseded []bool, err error) 
 		versions[key] = items[i].Version
 	}
 	for i, u := range updates {
-		if current, inDoubt := versions[u.Key]; inDoubt && !u.Marker {
+		if current, inDoubt := versions[u.Key]; inDoubt && !u.Inert() {
 			if superseded[i] = !u.Rank().Beats(current); !superseded[i] {
 				versions[u.Key] = u.Rank()
 			}

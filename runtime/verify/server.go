@@ -76,7 +76,7 @@ func (s server) Placement(ctx context.Context, request *verifypb.PlacementReques
 func reach(ctx context.Context, r *replica.Replica, scope *verifypb.Scope, applied map[string]uint64) (causal.Timestamp, error) {
 	self, register, epoch := scope.GetReplica(), placement.Register(scope.GetRegister()), placement.Epoch(scope.GetEpoch())
 	awaited := func(state causal.State) (writers []placement.Replica) {
-		timestamp, _ := state.At(epoch)
+		timestamp, _ := state.EndToEnd(epoch)
 		for name, count := range applied {
 			if writer := placement.Replica(name); !timestamp.Linked(writer) || timestamp.Applied(writer).Count < count {
 				writers = append(writers, writer)
@@ -103,7 +103,7 @@ func reach(ctx context.Context, r *replica.Replica, scope *verifypb.Scope, appli
 	case len(awaited(state)) > 0:
 		err = status.Errorf(codes.OutOfRange, "after %v, replica %q still lacks updates from %s", wait, self, placement.Join(awaited(state)))
 	}
-	timestamp, _ := state.At(epoch)
+	timestamp, _ := state.EndToEnd(epoch)
 	return timestamp, err
 }
 

@@ -19,7 +19,7 @@ type data map[causal.Key]item
 
 func (d data) store(updates []causal.Update) {
 	for _, u := range updates {
-		if !u.Marker && u.Rank().Beats(d[u.Key].rank) {
+		if !u.Inert() && u.Rank().Beats(d[u.Key].rank) {
 			d[u.Key] = item{u.Rank(), u.Delete}
 		}
 	}
@@ -80,7 +80,7 @@ func (r *replica) join(record rebalance.Record) {
 		}
 		for _, entry := range former.log {
 			for _, u := range entry.Updates {
-				if u.Path != causal.Copied {
+				if r.held(u) {
 					r.oracle.updates[r.oracle.byVersion[u.Version]].heir = r.truth
 				}
 			}
@@ -132,13 +132,18 @@ func (r *replica) truncate() {
 	}
 	for ; r.dropped < r.saved.entries && (r.progress.Everywhere(r.shown, r.saved.mark) || r.log[r.dropped].Clock <= frontier); r.dropped++ {
 		for _, u := range r.log[r.dropped].Updates {
-			if u.Path != causal.Copied {
+			if r.held(u) {
 				r.oracle.checkEverywhere(r, r.oracle.byVersion[u.Version])
 			}
 		}
 		r.log[r.dropped] = causal.Record{}
 		r.stats["entries truncated"]++
 	}
+}
+
+// held reports whether the replica logged an update as one of its holders.
+func (r *replica) held(u causal.Update) bool {
+	return u.Path != causal.Copied && slices.Contains(r.oracle.updates[r.oracle.byVersion[u.Version]].holders, r.name)
 }
 
 func (r *replica) topology(plan placement.EpochPlan) *causal.Topology {

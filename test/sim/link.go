@@ -27,8 +27,15 @@ type link struct {
 	inbound  *causal.Inbound
 	next     int
 	inFlight []causal.Update
+	markers  []markers
 	// sealing means that the seal is on its way, behind inFlight, and sealed that it has been sent.
 	sealing, sealed bool
+}
+
+// markers are on their way behind so many updates of a tree's link.
+type markers struct {
+	after uint64
+	stamp causal.Stamp
 }
 
 func (w *world) link(from *replica, to causal.Link) *link {
@@ -40,7 +47,9 @@ func (w *world) link(from *replica, to causal.Link) *link {
 }
 
 // back is the link as its receiver names it.
-func (l *link) back() causal.Link { return causal.Link{Epoch: l.id.Epoch, Peer: l.from.name} }
+func (l *link) back() causal.Link {
+	return causal.Link{Epoch: l.id.Epoch, Peer: l.from.name, Bypass: l.id.Bypass}
+}
 
 func (l *link) step() {
 	switch n := l.random.IntN(100); {
@@ -58,13 +67,14 @@ func (l *link) step() {
 }
 
 // open reports whether the receiver still takes this link's messages.
-func (l *link) open() bool {
-	timestamp, open := l.to.core.State().At(l.id.Epoch)
-	return open && timestamp.Linked(l.from.name)
-}
+func (l *link) open() bool { return l.to.core.Carries(l.back()) }
 
 func (l *link) connect() bool {
-	if l.to = l.from.reach(l.id.Peer); l.to == nil || l.to.core.Switch(l.id.Epoch) != nil || !l.open() {
+	epoch := l.id.Epoch
+	if l.id.Bypass {
+		epoch = l.from.shown.Epoch
+	}
+	if l.to = l.from.reach(l.id.Peer); l.to == nil || l.to.core.Switch(epoch) != nil || !l.open() {
 		return false
 	}
 	l.stats["connections"]++
@@ -77,6 +87,11 @@ func (l *link) connect() bool {
 	l.outbound, err = ours.Resume(l.to.name, theirs.Applied(l.from.name), theirs.Topology().Counters())
 	must(err)
 	l.inbound = theirs.Accept(l.from.name)
+	l.inbound.Expect(ours.Topology().Counters())
+	// The real link searches its log for this place too.
+	for l.next < len(l.from.log) && l.from.log[l.next].Clock <= l.outbound.Through() {
+		l.next++
+	}
 	return true
 }
 
@@ -91,15 +106,44 @@ func (l *link) send() {
 			if send {
 				arrived, err := l.inbound.Next(message)
 				must(err)
+				l.count(message, arrived)
 				l.inFlight = append(l.inFlight, arrived)
 			}
 		}
 	}
-	if l.from.shown.Epoch > l.id.Epoch && !l.sealed {
+	if ours, _ := l.from.shown.At(l.id.Epoch); l.outbound.Position() != ours.Written(l.id.Peer) {
+		failf(Durability, "%s has dropped updates that %s lacks", l.from.name, l.id.Peer)
+	}
+	if stamp := l.outbound.Markers(l.from.shown); len(stamp) > 0 {
+		l.markers = append(l.markers, markers{l.outbound.Position().Count, stamp})
+		l.stats[Notes] += len(stamp)
+	}
+	if (l.from.shown.Seals(l.id.Link) || l.Skip == SkipFlush && l.from.shown.Epoch > l.id.Epoch) && !l.sealed {
 		l.sealing, l.sealed = true, true
 		if l.Skip == SkipDrain {
 			l.inFlight = nil
 		}
+	}
+}
+
+// count takes a message that is about to join those in flight. One that is sent again is not counted again.
+func (l *link) count(message causal.Message, u causal.Update) {
+	id := l.oracle.byVersion[u.Version]
+	if l.carried[wait{id, l.id.Peer}] {
+		return
+	}
+	l.carried[wait{id, l.id.Peer}] = true
+	l.stats[Messages]++
+	if message.Folded {
+		l.stats["messages folded"]++
+	}
+	if l.id.Bypass {
+		l.stats["updates bypassed"]++
+	}
+	if l.outbound.Relaying() && slices.ContainsFunc(l.inFlight, func(ahead causal.Update) bool {
+		return !l.oracle.updates[id].past.has(l.oracle.byVersion[ahead.Version])
+	}) {
+		l.waitsFalsely(id, l.id.Peer)
 	}
 }
 
@@ -108,7 +152,11 @@ func (l *link) deliver() {
 	case l.frozen || l.outbound == nil:
 		return
 	case !l.open():
-		l.inFlight, l.sealing = nil, false
+		l.inFlight, l.markers, l.sealing = nil, nil, false
+		return
+	case len(l.markers) > 0 && !slices.ContainsFunc(l.inFlight, func(u causal.Update) bool { return u.Stamp[0].N <= l.markers[0].after }):
+		must(l.to.core.Markers(l.back(), l.markers[0].stamp))
+		l.markers = l.markers[1:]
 		return
 	case len(l.inFlight) == 0:
 		if l.sealing {
@@ -124,13 +172,22 @@ func (l *link) deliver() {
 	if l.random.IntN(4) == 0 {
 		i = l.random.IntN(len(l.inFlight))
 	}
+	if u := l.inFlight[i]; l.receive(i) {
+		if l.inFlight = slices.Delete(l.inFlight, i, i+1); l.random.IntN(8) == 0 {
+			l.inFlight = slices.Insert(l.inFlight, l.random.IntN(len(l.inFlight)+1), u)
+		}
+	}
+}
+
+// receive gives the far end an update that is in flight, and reports false if that came too early.
+func (l *link) receive(i int) bool {
 	u, before := l.inFlight[i], l.to.core.Pending(l.from.name)
 	err := l.to.core.Receive(u)
 	if errors.Is(err, causal.ErrGap) && i > 0 {
 		l.stats["updates reordered"]++
-		return
+		return false
 	}
-	if l.Skip != SkipDrain {
+	if l.Skip != SkipDrain && l.Skip != SkipFlush {
 		must(err)
 	}
 	if l.to.core.Pending(l.from.name) > before {
@@ -138,16 +195,18 @@ func (l *link) deliver() {
 	} else {
 		l.stats["updates duplicated"]++
 	}
-	if l.inFlight = slices.Delete(l.inFlight, i, i+1); l.random.IntN(8) == 0 {
-		l.inFlight = slices.Insert(l.inFlight, l.random.IntN(len(l.inFlight)+1), u)
-	}
+	return true
 }
 
 func (l *link) acknowledge() {
 	if l.outbound == nil || l.frozen {
 		return
 	}
-	if theirs, open := l.to.shown.At(l.id.Epoch); open && theirs.Linked(l.from.name) {
+	if theirs, open := l.to.shown.At(l.id.Epoch); open && theirs.Carries(l.back()) {
+		if reports := l.outbound.Reports(l.from.shown, l.from.progress); len(reports) > 0 {
+			must(l.to.progress.Hear(l.to.shown, l.back(), reports))
+			l.stats[Notes] += len(reports)
+		}
 		l.from.progress.Acknowledge(l.id.Link, theirs.Applied(l.from.name))
 		l.to.progress.Stabilize(l.back(), l.from.progress.StableFor(l.from.shown, l.id.Link))
 	}

@@ -64,6 +64,7 @@ func (w *world) begin() {
 		}
 		w.sessions = append(w.sessions, &session{group: group}, &session{group: group})
 	}
+	w.track()
 	var err error
 	w.manager.record, err = rebalance.First(w.manager.wish, time.Time{})
 	must(err)
@@ -103,6 +104,7 @@ func (w *world) edit() {
 		}
 		maps.DeleteFunc(request.Groups, func(_ placement.Group, members []placement.Replica) bool { return slices.Contains(members, name) })
 	}
+	w.track()
 }
 
 // lose takes a replica's disk away in one of the ways that it can happen.
@@ -191,6 +193,12 @@ func (w *world) checkTarget() {
 	wanted := len(m.wish.Request.Registers)
 	if len(m.record.Epochs) != 1 || len(plan.Layout.Replicas) != len(m.wish.Request.Replicas) || len(plan.Layout.Registers)+len(plan.Missing) != wanted {
 		failf(Stuck, "the store came to rest short of %+v", m.wish.Request)
+	}
+	if asked := m.wish.Request.Tracking; !asked.Fit(plan.Layout, nil).Equal(plan.Layout.Tracking) && asked.Mode != placement.Tree ||
+		asked.Mode != plan.Layout.Tracking.Mode || slices.ContainsFunc(asked.Tree, func(link placement.TreeLink) bool {
+		return plan.Layout.Tracking.Routes(link[0])[link[1]].Hops != 1
+	}) {
+		failf(Stuck, "the tracking came to rest as %+v, not as %+v", plan.Layout.Tracking, asked)
 	}
 	for _, demand := range m.wish.Request.Registers {
 		holders := plan.Layout.Registers[demand.Name]

@@ -51,6 +51,7 @@ type written struct {
 	// holders are those of its epoch.
 	holders []placement.Replica
 	past    set
+	tick    int
 	// excused means that a replica may lack it: it reached no survivor, or its register lost all its copies.
 	excused bool
 	// settled means that its epoch was drained with it, so later holders have it even if those are gone.
@@ -101,14 +102,14 @@ func (o *oracle) newFolder(name placement.Replica, tenure placement.Tenure) *kno
 	return k
 }
 
-func (o *oracle) issue(writer *knowledge, u causal.Update, holders []placement.Replica, past set) {
+func (o *oracle) issue(writer *knowledge, u causal.Update, holders []placement.Replica, past set, tick int) {
 	id := updateID(len(o.updates))
 	for cause := range past.less(&set{}) {
 		if earlier := o.updates[cause]; !u.Version.Beats(earlier.Version) {
 			failf(Convergence, "update %d has version %v, which does not beat %v of its cause %d", id, u.Version, earlier.Version, cause)
 		}
 	}
-	o.updates, o.byVersion[u.Version] = append(o.updates, written{Update: u, writer: writer, holders: holders, past: past}), id
+	o.updates, o.byVersion[u.Version] = append(o.updates, written{Update: u, writer: writer, holders: holders, past: past, tick: tick}), id
 	o.latest[writer.name] = max(o.latest[writer.name], u.Version.Clock)
 }
 

@@ -132,7 +132,7 @@ func (r *replica) commit(sizeLimit int) {
 	}
 	r.writers = nil
 	if id, lacks := r.oracle.unserved(r, &r.truth.past); lacks {
-		failf(Safety, "%s shows an effect of update %d (%+v) without it", r.name, id, r.oracle.updates[id].Update)
+		r.breach(Safety, "%s shows an effect of update %d (%+v) without it", r.name, id, r.oracle.updates[id].Update)
 	}
 	if !batch.More && sizeLimit > 0 {
 		r.checkPending()
@@ -151,11 +151,19 @@ func (r *replica) judge(record causal.Record) {
 				k.past.union(&r.unlogged[0])
 				r.unlogged = r.unlogged[1:]
 			}
-			o.issue(k, u, plan.Layout.Registers[u.Key.Register], k.past)
-		} else if link := (causal.Link{Epoch: u.Epoch, Peer: u.Version.Writer}); u.Path == causal.Direct {
-			r.pending[link] = r.pending[link][1:]
-			if o.unapplied(k, u.Epoch, &o.updates[o.byVersion[u.Version]].past, o.excuse) {
-				failf(Safety, "%s applied update %d before one of its causes", r.name, o.byVersion[u.Version])
+			o.issue(k, u, plan.Layout.Registers[u.Key.Register], k.past, r.tick)
+		} else if id := o.byVersion[u.Version]; u.Path == causal.Direct || u.Path == causal.Relayed {
+			for link, queued := range r.pending {
+				if len(queued) > 0 && queued[0] == id {
+					r.pending[link] = queued[1:]
+				}
+			}
+			if !r.held(u) {
+				r.checkPassing(u, &o.updates[id])
+				continue
+			}
+			if o.unapplied(k, u.Epoch, &o.updates[id].past, o.excuse) {
+				r.breach(Safety, "%s applied update %d before one of its causes", r.name, id)
 			}
 		}
 		o.apply(k, u)
@@ -174,13 +182,14 @@ func (r *replica) checkPending() {
 	// After a loss, counters may wait for an update that is gone, and order comes from clocks instead.
 	timestamp, _ := r.shown.At(r.shown.Draining)
 	neighbours := timestamp.Topology().Neighbours()
-	if slices.ContainsFunc(neighbours, func(peer placement.Replica) bool { return !timestamp.Linked(peer) }) {
+	link := func(peer placement.Replica) causal.Link { return causal.Link{Epoch: r.shown.Draining, Peer: peer} }
+	if slices.ContainsFunc(neighbours, func(peer placement.Replica) bool { return !timestamp.Carries(link(peer)) }) {
 		return
 	}
 	for _, peer := range neighbours {
-		for _, id := range r.pending[causal.Link{Epoch: r.shown.Draining, Peer: peer}] {
-			if !r.oracle.unapplied(r.truth, r.shown.Draining, &r.oracle.updates[id].past, nil) {
-				failf(FalseDependency, "%s holds back update %d, and has all its causes", r.name, id)
+		for _, id := range r.pending[link(peer)] {
+			if u := &r.oracle.updates[id]; slices.Contains(u.holders, r.name) && !r.oracle.unapplied(r.truth, r.shown.Draining, &u.past, nil) {
+				r.waitsFalsely(id, r.name)
 			}
 			r.stats["updates held back"]++
 		}
@@ -199,7 +208,7 @@ func (r *replica) catchUp() {
 		l := r.link(r, id)
 		l.frozen = false
 		l.send()
-		for len(l.inFlight) > 0 || l.sealing {
+		for len(l.inFlight) > 0 || len(l.markers) > 0 || l.sealing {
 			l.deliver()
 		}
 		l.acknowledge()

@@ -28,18 +28,23 @@ func (w *world) visit(s *session) {
 	if r == nil || !r.sound() || !slices.Contains(r.shown.Topology().Plan().Layout.Groups[s.group], r.name) {
 		return
 	}
+	if w.Skip == SkipSessionMarker {
+		s.past.Stamp = nil
+	}
 	covered, awaited, err := r.shown.Covers(s.past)
 	must(err)
 	if !covered {
 		if len(awaited) > 0 && !w.oracle.unapplied(r.truth, r.shown.Epoch, &s.truth, nil) {
-			failf(FalseDependency, "%s made a session wait for %v, and has all its past", r.name, awaited)
+			if w.stats[FalseWaits]++; !w.ordersMore(r.shown.Epoch) {
+				failf(FalseDependency, "%s made a session wait for %v, and has all its past", r.name, awaited)
+			}
 		}
 		_ = r.core.Switch(s.past.Epoch) // It may not have that plan yet.
 		w.stats["sessions held"]++
 		return
 	}
 	if id, lacks := w.oracle.unserved(r, &s.truth); lacks {
-		failf(SessionSafety, "%s served a session without update %d of its past", r.name, id)
+		w.breach(SessionSafety, "%s served a session without update %d of its past", r.name, id)
 	}
 	w.stats["sessions served"]++
 	if w.random.IntN(2) == 0 {

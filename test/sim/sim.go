@@ -23,7 +23,8 @@ const (
 	Safety Kind = "safety"
 	// SessionSafety: no replica serves a session before it has that session's past.
 	SessionSafety Kind = "session safety"
-	// FalseDependency: no update or session waits once all that it depends on is there.
+	// FalseDependency: no update or session waits once all that it depends on is there, unless its
+	// mode trades that away.
 	FalseDependency Kind = "false dependency"
 	// Convergence: a write beats its causes, and all holders end with the winning version of each key.
 	Convergence Kind = "convergence"
@@ -32,6 +33,8 @@ const (
 	Durability Kind = "durability"
 	// Revival: a key whose tombstone has been collected never comes back with an older value.
 	Revival Kind = "revival"
+	// Residency: keys and values go only to holders, and in a tree to the relays between them.
+	Residency Kind = "residency"
 	// Stuck: once faults stop, the store reaches the last placement asked for.
 	Stuck Kind = "stuck"
 	// Protocol: the core never refuses what a correct peer or log gives it.
@@ -59,11 +62,16 @@ const (
 	// SkipHorizon deletes tombstones at once, and SkipOwed while a lost replica may yet come back.
 	SkipHorizon Shortcut = "horizon"
 	SkipOwed    Shortcut = "wait for lost disks"
+	// In a tree, SkipSessionMarker serves a session at once, and SkipFlush seals a link at the switch.
+	SkipSessionMarker Shortcut = "session's marker"
+	SkipFlush         Shortcut = "flush"
 )
 
 // Options says what a run does. The zero value has a fixed placement and the real protocol.
 type Options struct {
 	Edits, Losses bool
+	Mode          Mode
+	Timing        *Timing
 	// Tracking replaces placement.Compute, and with Skip is how a test plants a fault.
 	Tracking func(placement.Layout) (placement.Plan, error)
 	Skip     Shortcut
@@ -98,6 +106,10 @@ type world struct {
 	disks placement.Incarnation
 	// calm means that no more faults are made.
 	calm bool
+	// tick is the time of a run with Timing.
+	tick int
+	// carried and waited keep an update from being counted twice for one replica.
+	carried, waited map[wait]bool
 }
 
 // Run plays one seed. The same seed and options always give the same result.
@@ -108,7 +120,7 @@ func Run(seed uint64, options Options) (stats Stats, err error) {
 	w := &world{
 		Options: options, random: rand.New(rand.NewPCG(seed, 0)),
 		oracle: newOracle(), replicas: map[placement.Replica]*replica{}, links: map[linkID]*link{},
-		plans: map[placement.Epoch]placement.Plan{}, stats: Stats{},
+		plans: map[placement.Epoch]placement.Plan{}, stats: Stats{}, carried: map[wait]bool{}, waited: map[wait]bool{},
 	}
 	defer func() {
 		switch cause := recover().(type) {
@@ -125,6 +137,10 @@ func Run(seed uint64, options Options) (stats Stats, err error) {
 	steps := 2500
 	if options.Edits || options.Losses {
 		steps = 6000
+	}
+	if options.Timing != nil {
+		steps = 0
+		w.playTimely()
 	}
 	for range steps {
 		w.step()
@@ -209,7 +225,7 @@ func (w *world) settle() {
 		if round == 400 {
 			failf(Stuck, "%s", w.manager.progress.Summary())
 		}
-		applied, revision := w.oracle.applications, w.manager.record.Revision
+		applied, revision := w.oracle.applications+w.stats[Messages], w.manager.record.Revision
 		w.manage()
 		for _, name := range names {
 			if r := w.replicas[name]; r != nil {
@@ -217,10 +233,11 @@ func (w *world) settle() {
 				r.catchUp()
 			}
 		}
-		if idle++; applied != w.oracle.applications || revision != w.manager.record.Revision || w.manager.progress.Phase != rebalance.Steady {
+		if idle++; applied != w.oracle.applications+w.stats[Messages] || revision != w.manager.record.Revision || w.manager.progress.Phase != rebalance.Steady {
 			idle = 0
 		}
 	}
 	w.checkTarget()
+	w.checkAtRest()
 	w.oracle.checkConverged(w)
 }

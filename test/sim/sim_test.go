@@ -43,22 +43,30 @@ func TestCoreKeepsItsPromises(t *testing.T) {
 				if int(seed%uint64(len(kinds))) != kind {
 					continue
 				}
-				stats, err := Run(seed, c.options)
-				if err != nil {
-					t.Error(err)
-				}
-				total["seeds"]++
-				for event, n := range stats {
-					total[event] += n
-				}
+				total.add(t, seed, c.options)
 			}
 			t.Log(total)
-			for _, event := range c.expected {
-				if total[event] == 0 && *seeds >= 400 {
-					t.Errorf("no run had any %s", event)
-				}
-			}
+			total.expect(t, c.expected)
 		})
+	}
+}
+
+func (total Stats) add(t *testing.T, seed uint64, options Options) {
+	stats, err := Run(seed, options)
+	if err != nil {
+		t.Error(err)
+	}
+	total["seeds"]++
+	for event, n := range stats {
+		total[event] += n
+	}
+}
+
+func (total Stats) expect(t *testing.T, events []Event) {
+	for _, event := range events {
+		if total[event] == 0 && *seeds >= 400 {
+			t.Errorf("no run had any %s", event)
+		}
 	}
 }
 
@@ -108,6 +116,8 @@ func TestFaultyBuildsAreCaught(t *testing.T) {
 		"skipping the forwarding":       {Options{Losses: true, Skip: SkipForwarding}, Safety},
 		"skipping the salvage":          {Options{Losses: true, Skip: SkipSalvage}, Durability},
 		"collecting tombstones at once": {Options{Skip: SkipHorizon}, Revival},
+		"moving with no marker":         {Options{Mode: Tree, Skip: SkipSessionMarker}, SessionSafety},
+		"sealing before the flush":      {Options{Mode: Tree, Edits: true, Skip: SkipFlush}, Safety},
 		"collecting before a salvage":   {Options{Losses: true, Skip: SkipOwed}, Durability},
 	} {
 		t.Run(name, func(t *testing.T) {

@@ -401,7 +401,12 @@ type Hello struct {
 	ToLogIndex  uint64   `protobuf:"varint,12,opt,name=to_log_index,json=toLogIndex,proto3" json:"to_log_index,omitempty"`
 	FromProcess *Process `protobuf:"bytes,13,opt,name=from_process,json=fromProcess,proto3" json:"from_process,omitempty"`
 	// The process that the caller is hearing from as the callee, or zero. Any other must refuse the call.
-	ToProcess     uint64 `protobuf:"fixed64,14,opt,name=to_process,json=toProcess,proto3" json:"to_process,omitempty"`
+	ToProcess uint64 `protobuf:"fixed64,14,opt,name=to_process,json=toProcess,proto3" json:"to_process,omitempty"`
+	// If set, the link is a bypass of the epoch's tree. A loss has broken that by this later epoch, which the
+	// caller has switched to, so the callee does too.
+	BypassEpoch uint64 `protobuf:"varint,15,opt,name=bypass_epoch,json=bypassEpoch,proto3" json:"bypass_epoch,omitempty"`
+	// The counters that the caller tracks, in order, if the epoch compresses.
+	Counters      []uint32 `protobuf:"varint,16,rep,packed,name=counters,proto3" json:"counters,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -532,6 +537,20 @@ func (x *Hello) GetToProcess() uint64 {
 		return x.ToProcess
 	}
 	return 0
+}
+
+func (x *Hello) GetBypassEpoch() uint64 {
+	if x != nil {
+		return x.BypassEpoch
+	}
+	return 0
+}
+
+func (x *Hello) GetCounters() []uint32 {
+	if x != nil {
+		return x.Counters
+	}
+	return nil
 }
 
 type Welcome struct {
@@ -689,7 +708,11 @@ type Batch struct {
 	// The caller's updates on this link are, up to this clock, on the disks of all their other holders.
 	Stable uint64 `protobuf:"fixed64,2,opt,name=stable,proto3" json:"stable,omitempty"`
 	// The caller has switched to the next epoch, and no update follows these.
-	Seal          bool `protobuf:"varint,3,opt,name=seal,proto3" json:"seal,omitempty"`
+	Seal bool `protobuf:"varint,3,opt,name=seal,proto3" json:"seal,omitempty"`
+	// On a tree's link: how many steps some replicas had taken, which the callee is to note once it has
+	// applied these updates. Pairs of how many counters to skip and a value.
+	Markers       []uint64  `protobuf:"varint,4,rep,packed,name=markers,proto3" json:"markers,omitempty"`
+	Reports       []*Report `protobuf:"bytes,5,rep,name=reports,proto3" json:"reports,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -745,6 +768,99 @@ func (x *Batch) GetSeal() bool {
 	return false
 }
 
+func (x *Batch) GetMarkers() []uint64 {
+	if x != nil {
+		return x.Markers
+	}
+	return nil
+}
+
+func (x *Batch) GetReports() []*Report {
+	if x != nil {
+		return x.Reports
+	}
+	return nil
+}
+
+// Report goes through a tree from one holder to another. Replicas are numbered from 0 in order of name.
+type Report struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	From  uint32                 `protobuf:"varint,1,opt,name=from,proto3" json:"from,omitempty"`
+	To    uint32                 `protobuf:"varint,2,opt,name=to,proto3" json:"to,omitempty"`
+	// How many of the updates that "to" wrote for "from" are on its disk, and the clock of the last.
+	Count uint64 `protobuf:"varint,3,opt,name=count,proto3" json:"count,omitempty"`
+	Clock uint64 `protobuf:"fixed64,4,opt,name=clock,proto3" json:"clock,omitempty"`
+	// As in Batch, for the updates that "from" wrote for "to".
+	Stable        uint64 `protobuf:"fixed64,5,opt,name=stable,proto3" json:"stable,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Report) Reset() {
+	*x = Report{}
+	mi := &file_causeway_peer_v1_peer_proto_msgTypes[8]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Report) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Report) ProtoMessage() {}
+
+func (x *Report) ProtoReflect() protoreflect.Message {
+	mi := &file_causeway_peer_v1_peer_proto_msgTypes[8]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Report.ProtoReflect.Descriptor instead.
+func (*Report) Descriptor() ([]byte, []int) {
+	return file_causeway_peer_v1_peer_proto_rawDescGZIP(), []int{8}
+}
+
+func (x *Report) GetFrom() uint32 {
+	if x != nil {
+		return x.From
+	}
+	return 0
+}
+
+func (x *Report) GetTo() uint32 {
+	if x != nil {
+		return x.To
+	}
+	return 0
+}
+
+func (x *Report) GetCount() uint64 {
+	if x != nil {
+		return x.Count
+	}
+	return 0
+}
+
+func (x *Report) GetClock() uint64 {
+	if x != nil {
+		return x.Clock
+	}
+	return 0
+}
+
+func (x *Report) GetStable() uint64 {
+	if x != nil {
+		return x.Stable
+	}
+	return 0
+}
+
 type Update struct {
 	state    protoimpl.MessageState `protogen:"open.v1"`
 	Register string                 `protobuf:"bytes,1,opt,name=register,proto3" json:"register,omitempty"`
@@ -768,13 +884,22 @@ type Update struct {
 	// The version of a write that is put back, or of a key that is copied.
 	OriginalClock  uint64 `protobuf:"fixed64,8,opt,name=original_clock,json=originalClock,proto3" json:"original_clock,omitempty"`
 	OriginalWriter string `protobuf:"bytes,9,opt,name=original_writer,json=originalWriter,proto3" json:"original_writer,omitempty"`
-	unknownFields  protoimpl.UnknownFields
-	sizeCache      protoimpl.SizeCache
+	// On a tree's link: the writer, numbered as in Report. There clock_step is from the largest clock so far,
+	// and an update that is behind that has clock_lag instead.
+	Writer   uint32 `protobuf:"varint,10,opt,name=writer,proto3" json:"writer,omitempty"`
+	ClockLag uint64 `protobuf:"varint,11,opt,name=clock_lag,json=clockLag,proto3" json:"clock_lag,omitempty"`
+	// In place of changes, and in the same code, if the epoch compresses and this is shorter. Take the
+	// relations (placement.ShareGraph.Relations) among the counters that both ends track. A counter that has
+	// one is given with its growth plus one. If it is left out, it grew by what its relation makes of the
+	// others' growth, provided that is a positive whole number.
+	FoldedChanges []byte `protobuf:"bytes,12,opt,name=folded_changes,json=foldedChanges,proto3" json:"folded_changes,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Update) Reset() {
 	*x = Update{}
-	mi := &file_causeway_peer_v1_peer_proto_msgTypes[8]
+	mi := &file_causeway_peer_v1_peer_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -786,7 +911,7 @@ func (x *Update) String() string {
 func (*Update) ProtoMessage() {}
 
 func (x *Update) ProtoReflect() protoreflect.Message {
-	mi := &file_causeway_peer_v1_peer_proto_msgTypes[8]
+	mi := &file_causeway_peer_v1_peer_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -799,7 +924,7 @@ func (x *Update) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Update.ProtoReflect.Descriptor instead.
 func (*Update) Descriptor() ([]byte, []int) {
-	return file_causeway_peer_v1_peer_proto_rawDescGZIP(), []int{8}
+	return file_causeway_peer_v1_peer_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *Update) GetRegister() string {
@@ -865,6 +990,27 @@ func (x *Update) GetOriginalWriter() string {
 	return ""
 }
 
+func (x *Update) GetWriter() uint32 {
+	if x != nil {
+		return x.Writer
+	}
+	return 0
+}
+
+func (x *Update) GetClockLag() uint64 {
+	if x != nil {
+		return x.ClockLag
+	}
+	return 0
+}
+
+func (x *Update) GetFoldedChanges() []byte {
+	if x != nil {
+		return x.FoldedChanges
+	}
+	return nil
+}
+
 type Refusal struct {
 	state  protoimpl.MessageState `protogen:"open.v1"`
 	Reason string                 `protobuf:"bytes,1,opt,name=reason,proto3" json:"reason,omitempty"`
@@ -876,7 +1022,7 @@ type Refusal struct {
 
 func (x *Refusal) Reset() {
 	*x = Refusal{}
-	mi := &file_causeway_peer_v1_peer_proto_msgTypes[9]
+	mi := &file_causeway_peer_v1_peer_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -888,7 +1034,7 @@ func (x *Refusal) String() string {
 func (*Refusal) ProtoMessage() {}
 
 func (x *Refusal) ProtoReflect() protoreflect.Message {
-	mi := &file_causeway_peer_v1_peer_proto_msgTypes[9]
+	mi := &file_causeway_peer_v1_peer_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -901,7 +1047,7 @@ func (x *Refusal) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Refusal.ProtoReflect.Descriptor instead.
 func (*Refusal) Descriptor() ([]byte, []int) {
-	return file_causeway_peer_v1_peer_proto_rawDescGZIP(), []int{9}
+	return file_causeway_peer_v1_peer_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *Refusal) GetReason() string {
@@ -930,7 +1076,7 @@ type ForwardRequest struct {
 
 func (x *ForwardRequest) Reset() {
 	*x = ForwardRequest{}
-	mi := &file_causeway_peer_v1_peer_proto_msgTypes[10]
+	mi := &file_causeway_peer_v1_peer_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -942,7 +1088,7 @@ func (x *ForwardRequest) String() string {
 func (*ForwardRequest) ProtoMessage() {}
 
 func (x *ForwardRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_causeway_peer_v1_peer_proto_msgTypes[10]
+	mi := &file_causeway_peer_v1_peer_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -955,7 +1101,7 @@ func (x *ForwardRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ForwardRequest.ProtoReflect.Descriptor instead.
 func (*ForwardRequest) Descriptor() ([]byte, []int) {
-	return file_causeway_peer_v1_peer_proto_rawDescGZIP(), []int{10}
+	return file_causeway_peer_v1_peer_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *ForwardRequest) GetHello() *Hello {
@@ -990,7 +1136,7 @@ type ForwardResponse struct {
 
 func (x *ForwardResponse) Reset() {
 	*x = ForwardResponse{}
-	mi := &file_causeway_peer_v1_peer_proto_msgTypes[11]
+	mi := &file_causeway_peer_v1_peer_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1002,7 +1148,7 @@ func (x *ForwardResponse) String() string {
 func (*ForwardResponse) ProtoMessage() {}
 
 func (x *ForwardResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_causeway_peer_v1_peer_proto_msgTypes[11]
+	mi := &file_causeway_peer_v1_peer_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1015,7 +1161,7 @@ func (x *ForwardResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ForwardResponse.ProtoReflect.Descriptor instead.
 func (*ForwardResponse) Descriptor() ([]byte, []int) {
-	return file_causeway_peer_v1_peer_proto_rawDescGZIP(), []int{11}
+	return file_causeway_peer_v1_peer_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *ForwardResponse) GetUpdates() []*Update {
@@ -1046,7 +1192,7 @@ type CopyRequest struct {
 
 func (x *CopyRequest) Reset() {
 	*x = CopyRequest{}
-	mi := &file_causeway_peer_v1_peer_proto_msgTypes[12]
+	mi := &file_causeway_peer_v1_peer_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1058,7 +1204,7 @@ func (x *CopyRequest) String() string {
 func (*CopyRequest) ProtoMessage() {}
 
 func (x *CopyRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_causeway_peer_v1_peer_proto_msgTypes[12]
+	mi := &file_causeway_peer_v1_peer_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1071,7 +1217,7 @@ func (x *CopyRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CopyRequest.ProtoReflect.Descriptor instead.
 func (*CopyRequest) Descriptor() ([]byte, []int) {
-	return file_causeway_peer_v1_peer_proto_rawDescGZIP(), []int{12}
+	return file_causeway_peer_v1_peer_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *CopyRequest) GetHello() *Hello {
@@ -1114,7 +1260,7 @@ type CopyResponse struct {
 
 func (x *CopyResponse) Reset() {
 	*x = CopyResponse{}
-	mi := &file_causeway_peer_v1_peer_proto_msgTypes[13]
+	mi := &file_causeway_peer_v1_peer_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1126,7 +1272,7 @@ func (x *CopyResponse) String() string {
 func (*CopyResponse) ProtoMessage() {}
 
 func (x *CopyResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_causeway_peer_v1_peer_proto_msgTypes[13]
+	mi := &file_causeway_peer_v1_peer_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1139,7 +1285,7 @@ func (x *CopyResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CopyResponse.ProtoReflect.Descriptor instead.
 func (*CopyResponse) Descriptor() ([]byte, []int) {
-	return file_causeway_peer_v1_peer_proto_rawDescGZIP(), []int{13}
+	return file_causeway_peer_v1_peer_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *CopyResponse) GetKeys() []*Update {
@@ -1189,7 +1335,7 @@ const file_causeway_peer_v1_peer_proto_rawDesc = "" +
 	"\x06urgent\x18\x05 \x01(\bR\x06urgent\"1\n" +
 	"\aProcess\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x06R\x02id\x12\x16\n" +
-	"\x06uptime\x18\x02 \x01(\x03R\x06uptime\"\xd9\x03\n" +
+	"\x06uptime\x18\x02 \x01(\x03R\x06uptime\"\x98\x04\n" +
 	"\x05Hello\x12%\n" +
 	"\x0eoldest_version\x18\x01 \x01(\rR\roldestVersion\x12%\n" +
 	"\x0enewest_version\x18\x02 \x01(\rR\rnewestVersion\x12\x14\n" +
@@ -1208,7 +1354,9 @@ const file_causeway_peer_v1_peer_proto_rawDesc = "" +
 	"toLogIndex\x12<\n" +
 	"\ffrom_process\x18\r \x01(\v2\x19.causeway.peer.v1.ProcessR\vfromProcess\x12\x1d\n" +
 	"\n" +
-	"to_process\x18\x0e \x01(\x06R\ttoProcess\"\xe4\x01\n" +
+	"to_process\x18\x0e \x01(\x06R\ttoProcess\x12!\n" +
+	"\fbypass_epoch\x18\x0f \x01(\x04R\vbypassEpoch\x12\x1a\n" +
+	"\bcounters\x18\x10 \x03(\rR\bcounters\"\xe4\x01\n" +
 	"\aWelcome\x12\x18\n" +
 	"\aversion\x18\x01 \x01(\rR\aversion\x12 \n" +
 	"\vincarnation\x18\x02 \x01(\x06R\vincarnation\x124\n" +
@@ -1219,11 +1367,19 @@ const file_causeway_peer_v1_peer_proto_rawDesc = "" +
 	"\bPosition\x12\x14\n" +
 	"\x05count\x18\x01 \x01(\x04R\x05count\x12\x14\n" +
 	"\x05clock\x18\x02 \x01(\x06R\x05clock\x12\x10\n" +
-	"\x03sum\x18\x03 \x01(\aR\x03sum\"g\n" +
+	"\x03sum\x18\x03 \x01(\aR\x03sum\"\xb5\x01\n" +
 	"\x05Batch\x122\n" +
 	"\aupdates\x18\x01 \x03(\v2\x18.causeway.peer.v1.UpdateR\aupdates\x12\x16\n" +
 	"\x06stable\x18\x02 \x01(\x06R\x06stable\x12\x12\n" +
-	"\x04seal\x18\x03 \x01(\bR\x04seal\"\x85\x02\n" +
+	"\x04seal\x18\x03 \x01(\bR\x04seal\x12\x18\n" +
+	"\amarkers\x18\x04 \x03(\x04R\amarkers\x122\n" +
+	"\areports\x18\x05 \x03(\v2\x18.causeway.peer.v1.ReportR\areports\"p\n" +
+	"\x06Report\x12\x12\n" +
+	"\x04from\x18\x01 \x01(\rR\x04from\x12\x0e\n" +
+	"\x02to\x18\x02 \x01(\rR\x02to\x12\x14\n" +
+	"\x05count\x18\x03 \x01(\x04R\x05count\x12\x14\n" +
+	"\x05clock\x18\x04 \x01(\x06R\x05clock\x12\x16\n" +
+	"\x06stable\x18\x05 \x01(\x06R\x06stable\"\xe1\x02\n" +
 	"\x06Update\x12\x1a\n" +
 	"\bregister\x18\x01 \x01(\tR\bregister\x12\x10\n" +
 	"\x03key\x18\x02 \x01(\fR\x03key\x12\x14\n" +
@@ -1234,7 +1390,11 @@ const file_causeway_peer_v1_peer_proto_rawDesc = "" +
 	"\achanges\x18\x06 \x01(\fR\achanges\x12\x16\n" +
 	"\x06marker\x18\a \x01(\bR\x06marker\x12%\n" +
 	"\x0eoriginal_clock\x18\b \x01(\x06R\roriginalClock\x12'\n" +
-	"\x0foriginal_writer\x18\t \x01(\tR\x0eoriginalWriter\"7\n" +
+	"\x0foriginal_writer\x18\t \x01(\tR\x0eoriginalWriter\x12\x16\n" +
+	"\x06writer\x18\n" +
+	" \x01(\rR\x06writer\x12\x1b\n" +
+	"\tclock_lag\x18\v \x01(\x04R\bclockLag\x12%\n" +
+	"\x0efolded_changes\x18\f \x01(\fR\rfoldedChanges\"7\n" +
 	"\aRefusal\x12\x16\n" +
 	"\x06reason\x18\x01 \x01(\tR\x06reason\x12\x14\n" +
 	"\x05fence\x18\x02 \x01(\tR\x05fence\"i\n" +
@@ -1271,7 +1431,7 @@ func file_causeway_peer_v1_peer_proto_rawDescGZIP() []byte {
 	return file_causeway_peer_v1_peer_proto_rawDescData
 }
 
-var file_causeway_peer_v1_peer_proto_msgTypes = make([]protoimpl.MessageInfo, 14)
+var file_causeway_peer_v1_peer_proto_msgTypes = make([]protoimpl.MessageInfo, 15)
 var file_causeway_peer_v1_peer_proto_goTypes = []any{
 	(*LinkRequest)(nil),     // 0: causeway.peer.v1.LinkRequest
 	(*LinkResponse)(nil),    // 1: causeway.peer.v1.LinkResponse
@@ -1281,41 +1441,43 @@ var file_causeway_peer_v1_peer_proto_goTypes = []any{
 	(*Welcome)(nil),         // 5: causeway.peer.v1.Welcome
 	(*Position)(nil),        // 6: causeway.peer.v1.Position
 	(*Batch)(nil),           // 7: causeway.peer.v1.Batch
-	(*Update)(nil),          // 8: causeway.peer.v1.Update
-	(*Refusal)(nil),         // 9: causeway.peer.v1.Refusal
-	(*ForwardRequest)(nil),  // 10: causeway.peer.v1.ForwardRequest
-	(*ForwardResponse)(nil), // 11: causeway.peer.v1.ForwardResponse
-	(*CopyRequest)(nil),     // 12: causeway.peer.v1.CopyRequest
-	(*CopyResponse)(nil),    // 13: causeway.peer.v1.CopyResponse
+	(*Report)(nil),          // 8: causeway.peer.v1.Report
+	(*Update)(nil),          // 9: causeway.peer.v1.Update
+	(*Refusal)(nil),         // 10: causeway.peer.v1.Refusal
+	(*ForwardRequest)(nil),  // 11: causeway.peer.v1.ForwardRequest
+	(*ForwardResponse)(nil), // 12: causeway.peer.v1.ForwardResponse
+	(*CopyRequest)(nil),     // 13: causeway.peer.v1.CopyRequest
+	(*CopyResponse)(nil),    // 14: causeway.peer.v1.CopyResponse
 }
 var file_causeway_peer_v1_peer_proto_depIdxs = []int32{
 	4,  // 0: causeway.peer.v1.LinkRequest.hello:type_name -> causeway.peer.v1.Hello
 	7,  // 1: causeway.peer.v1.LinkRequest.batch:type_name -> causeway.peer.v1.Batch
-	9,  // 2: causeway.peer.v1.LinkRequest.refusal:type_name -> causeway.peer.v1.Refusal
+	10, // 2: causeway.peer.v1.LinkRequest.refusal:type_name -> causeway.peer.v1.Refusal
 	2,  // 3: causeway.peer.v1.LinkRequest.beat:type_name -> causeway.peer.v1.Beat
 	5,  // 4: causeway.peer.v1.LinkResponse.welcome:type_name -> causeway.peer.v1.Welcome
 	6,  // 5: causeway.peer.v1.LinkResponse.acknowledged:type_name -> causeway.peer.v1.Position
-	9,  // 6: causeway.peer.v1.LinkResponse.refusal:type_name -> causeway.peer.v1.Refusal
+	10, // 6: causeway.peer.v1.LinkResponse.refusal:type_name -> causeway.peer.v1.Refusal
 	2,  // 7: causeway.peer.v1.LinkResponse.beat:type_name -> causeway.peer.v1.Beat
 	3,  // 8: causeway.peer.v1.Hello.from_process:type_name -> causeway.peer.v1.Process
 	6,  // 9: causeway.peer.v1.Welcome.applied:type_name -> causeway.peer.v1.Position
 	3,  // 10: causeway.peer.v1.Welcome.process:type_name -> causeway.peer.v1.Process
-	8,  // 11: causeway.peer.v1.Batch.updates:type_name -> causeway.peer.v1.Update
-	4,  // 12: causeway.peer.v1.ForwardRequest.hello:type_name -> causeway.peer.v1.Hello
-	8,  // 13: causeway.peer.v1.ForwardResponse.updates:type_name -> causeway.peer.v1.Update
-	4,  // 14: causeway.peer.v1.CopyRequest.hello:type_name -> causeway.peer.v1.Hello
-	8,  // 15: causeway.peer.v1.CopyResponse.keys:type_name -> causeway.peer.v1.Update
-	0,  // 16: causeway.peer.v1.PeerService.Link:input_type -> causeway.peer.v1.LinkRequest
-	10, // 17: causeway.peer.v1.PeerService.Forward:input_type -> causeway.peer.v1.ForwardRequest
-	12, // 18: causeway.peer.v1.PeerService.Copy:input_type -> causeway.peer.v1.CopyRequest
-	1,  // 19: causeway.peer.v1.PeerService.Link:output_type -> causeway.peer.v1.LinkResponse
-	11, // 20: causeway.peer.v1.PeerService.Forward:output_type -> causeway.peer.v1.ForwardResponse
-	13, // 21: causeway.peer.v1.PeerService.Copy:output_type -> causeway.peer.v1.CopyResponse
-	19, // [19:22] is the sub-list for method output_type
-	16, // [16:19] is the sub-list for method input_type
-	16, // [16:16] is the sub-list for extension type_name
-	16, // [16:16] is the sub-list for extension extendee
-	0,  // [0:16] is the sub-list for field type_name
+	9,  // 11: causeway.peer.v1.Batch.updates:type_name -> causeway.peer.v1.Update
+	8,  // 12: causeway.peer.v1.Batch.reports:type_name -> causeway.peer.v1.Report
+	4,  // 13: causeway.peer.v1.ForwardRequest.hello:type_name -> causeway.peer.v1.Hello
+	9,  // 14: causeway.peer.v1.ForwardResponse.updates:type_name -> causeway.peer.v1.Update
+	4,  // 15: causeway.peer.v1.CopyRequest.hello:type_name -> causeway.peer.v1.Hello
+	9,  // 16: causeway.peer.v1.CopyResponse.keys:type_name -> causeway.peer.v1.Update
+	0,  // 17: causeway.peer.v1.PeerService.Link:input_type -> causeway.peer.v1.LinkRequest
+	11, // 18: causeway.peer.v1.PeerService.Forward:input_type -> causeway.peer.v1.ForwardRequest
+	13, // 19: causeway.peer.v1.PeerService.Copy:input_type -> causeway.peer.v1.CopyRequest
+	1,  // 20: causeway.peer.v1.PeerService.Link:output_type -> causeway.peer.v1.LinkResponse
+	12, // 21: causeway.peer.v1.PeerService.Forward:output_type -> causeway.peer.v1.ForwardResponse
+	14, // 22: causeway.peer.v1.PeerService.Copy:output_type -> causeway.peer.v1.CopyResponse
+	20, // [20:23] is the sub-list for method output_type
+	17, // [17:20] is the sub-list for method input_type
+	17, // [17:17] is the sub-list for extension type_name
+	17, // [17:17] is the sub-list for extension extendee
+	0,  // [0:17] is the sub-list for field type_name
 }
 
 func init() { file_causeway_peer_v1_peer_proto_init() }
@@ -1339,7 +1501,7 @@ func file_causeway_peer_v1_peer_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_causeway_peer_v1_peer_proto_rawDesc), len(file_causeway_peer_v1_peer_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   14,
+			NumMessages:   15,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -23,12 +23,13 @@ const (
 
 // Session is the signed part of a token.
 type Session struct {
-	state  protoimpl.MessageState `protogen:"open.v1"`
-	Group  string                 `protobuf:"bytes,1,opt,name=group,proto3" json:"group,omitempty"`
-	Epoch  uint64                 `protobuf:"varint,2,opt,name=epoch,proto3" json:"epoch,omitempty"`
-	Clock  uint64                 `protobuf:"fixed64,3,opt,name=clock,proto3" json:"clock,omitempty"`
-	Stamp  []uint64               `protobuf:"varint,4,rep,packed,name=stamp,proto3" json:"stamp,omitempty"`
-	Visits []*Visit               `protobuf:"bytes,5,rep,name=visits,proto3" json:"visits,omitempty"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Group string                 `protobuf:"bytes,1,opt,name=group,proto3" json:"group,omitempty"`
+	Epoch uint64                 `protobuf:"varint,2,opt,name=epoch,proto3" json:"epoch,omitempty"`
+	Clock uint64                 `protobuf:"fixed64,3,opt,name=clock,proto3" json:"clock,omitempty"`
+	// As causal.Stamp.Pack gives it, or in a token of format 2 as causal.Stamp.Fold does.
+	Stamp  []uint64 `protobuf:"varint,4,rep,packed,name=stamp,proto3" json:"stamp,omitempty"`
+	Visits []*Visit `protobuf:"bytes,5,rep,name=visits,proto3" json:"visits,omitempty"`
 	// One more than the place among visits of the replica that has all of the past, or zero.
 	Issuer        uint32 `protobuf:"varint,6,opt,name=issuer,proto3" json:"issuer,omitempty"`
 	unknownFields protoimpl.UnknownFields

@@ -27,6 +27,7 @@ const (
 	Update_PATH_DIRECT    Update_Path = 0
 	Update_PATH_FORWARDED Update_Path = 1
 	Update_PATH_COPIED    Update_Path = 2
+	Update_PATH_RELAYED   Update_Path = 3
 )
 
 // Enum value maps for Update_Path.
@@ -35,11 +36,13 @@ var (
 		0: "PATH_DIRECT",
 		1: "PATH_FORWARDED",
 		2: "PATH_COPIED",
+		3: "PATH_RELAYED",
 	}
 	Update_Path_value = map[string]int32{
 		"PATH_DIRECT":    0,
 		"PATH_FORWARDED": 1,
 		"PATH_COPIED":    2,
+		"PATH_RELAYED":   3,
 	}
 )
 
@@ -494,9 +497,9 @@ type Update struct {
 	Writer   string                 `protobuf:"bytes,5,opt,name=writer,proto3" json:"writer,omitempty"`
 	Clock    uint64                 `protobuf:"fixed64,6,opt,name=clock,proto3" json:"clock,omitempty"`
 	Stamp    []uint64               `protobuf:"varint,7,rep,packed,name=stamp,proto3" json:"stamp,omitempty"`
-	// Pairs of a counter and its running checksum, on the replica's own updates.
+	// Pairs of a counter and its running checksum, on the updates that the replica sends.
 	Sums []uint32 `protobuf:"varint,8,rep,packed,name=sums,proto3" json:"sums,omitempty"`
-	// The update changed no key: it lost to a newer version, or is a marker.
+	// The update changed no key: it lost to a newer version, is a marker, or is only relayed.
 	Superseded bool        `protobuf:"varint,9,opt,name=superseded,proto3" json:"superseded,omitempty"`
 	Epoch      uint64      `protobuf:"varint,10,opt,name=epoch,proto3" json:"epoch,omitempty"`
 	Path       Update_Path `protobuf:"varint,11,opt,name=path,proto3,enum=causeway.storage.v1.Update_Path" json:"path,omitempty"`
@@ -869,7 +872,7 @@ const file_causeway_storage_v1_storage_proto_rawDesc = "" +
 	"\x05since\x18\x02 \x01(\x04R\x05since\x12\x12\n" +
 	"\x04from\x18\x03 \x01(\fR\x04from\x12\x14\n" +
 	"\x05bytes\x18\x04 \x01(\x04R\x05bytes\x12\x18\n" +
-	"\alearned\x18\x05 \x01(\bR\alearned\"\xce\x03\n" +
+	"\alearned\x18\x05 \x01(\bR\alearned\"\xe0\x03\n" +
 	"\x06Update\x12\x1a\n" +
 	"\bregister\x18\x01 \x01(\tR\bregister\x12\x10\n" +
 	"\x03key\x18\x02 \x01(\fR\x03key\x12\x14\n" +
@@ -887,11 +890,12 @@ const file_causeway_storage_v1_storage_proto_rawDesc = "" +
 	"\x04path\x18\v \x01(\x0e2 .causeway.storage.v1.Update.PathR\x04path\x12\x16\n" +
 	"\x06marker\x18\f \x01(\bR\x06marker\x12%\n" +
 	"\x0eoriginal_clock\x18\r \x01(\x06R\roriginalClock\x12'\n" +
-	"\x0foriginal_writer\x18\x0e \x01(\tR\x0eoriginalWriter\"<\n" +
+	"\x0foriginal_writer\x18\x0e \x01(\tR\x0eoriginalWriter\"N\n" +
 	"\x04Path\x12\x0f\n" +
 	"\vPATH_DIRECT\x10\x00\x12\x12\n" +
 	"\x0ePATH_FORWARDED\x10\x01\x12\x0f\n" +
-	"\vPATH_COPIED\x10\x02\"\x97\x01\n" +
+	"\vPATH_COPIED\x10\x02\x12\x10\n" +
+	"\fPATH_RELAYED\x10\x03\"\x97\x01\n" +
 	"\n" +
 	"Checkpoint\x12\x14\n" +
 	"\x05index\x18\x01 \x01(\x04R\x05index\x129\n" +
