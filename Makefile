@@ -21,7 +21,7 @@ E2E_TEST = $(GO_TEST) -tags=e2e -count=1 -parallel=4 -v ./test/e2e $(E2E_FLAGS) 
 # $(call with,TOOL...) starts a command that has those pinned tools on its PATH.
 with = tools=$$(hack/tools/build.sh $(1)); PATH="$$tools:$$PATH"
 
-.PHONY: build image generate check-generated lint vet test test-race test-plain soak e2e bench
+.PHONY: build image generate charts check-generated lint vet test test-race test-plain soak e2e bench
 
 build:
 	go build -o bin/causeway ./cmd/causeway
@@ -35,6 +35,10 @@ generate:
 	$(call with,controller-gen) controller-gen rbac:roleName=causeway-operator paths=./controllers/... output:rbac:artifacts:config=config/rbac
 	hack/derive-manifests.sh
 	go run ./hack/apidoc config/crd/bases/causeway.dev_causalstores.yaml docs/api.md
+	$(MAKE) charts
+
+charts:
+	go run ./hack/charts
 
 check-generated:
 	hack/check-generated.sh
