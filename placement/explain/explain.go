@@ -49,3 +49,8 @@ func teams[Name ~string](lists map[Name][]placement.Replica, number map[placemen
 	}
 	return all
 }
+
+// audience lists the holders of a register, and then its witnesses.
+func audience(l placement.Layout, register placement.Register) []placement.Replica {
+	return slices.Concat(l.Registers[register], l.Tracking.Witnesses[register])
+}

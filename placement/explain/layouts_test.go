@@ -2,6 +2,7 @@ package explain
 
 import (
 	"fmt"
+	"maps"
 	"slices"
 	"strings"
 
@@ -90,4 +91,36 @@ func mustCompute(t rapid.TB, l layout) placement.Plan {
 		t.Fatal(err)
 	}
 	return plan
+}
+
+func witnesses(t *rapid.T, l layout) map[register][]replica {
+	all := map[register][]replica{}
+	for range rapid.IntRange(0, 2).Draw(t, "witnesses") {
+		x := rapid.SampledFrom(slices.Sorted(maps.Keys(l.Registers))).Draw(t, "register")
+		if r := rapid.SampledFrom(l.Replicas).Draw(t, "witness"); !l.Holds(r, x) {
+			all[x] = []replica{r}
+		}
+	}
+	return all
+}
+
+// requestOf pins each register where the layout has it.
+func requestOf(l layout) placement.Request {
+	r := placement.Request{Groups: l.Groups, Tracking: l.Tracking}
+	for _, name := range l.Replicas {
+		r.Replicas = append(r.Replicas, placement.Site{Name: name})
+	}
+	for _, name := range slices.Sorted(maps.Keys(l.Registers)) {
+		r.Registers = append(r.Registers, placement.Demand{Name: name, Replicas: l.Registers[name]})
+	}
+	return r
+}
+
+func mustPlan(t rapid.TB, r placement.Request, from layout) placement.Plan {
+	t.Helper()
+	l, err := placement.Replan(r, from)
+	if err != nil {
+		t.Fatal(err)
+	}
+	return mustCompute(t, l)
 }
