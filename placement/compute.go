@@ -19,7 +19,19 @@ var defaultBudget = budget{steps: 2_000_000_000, edges: 2 << 20}
 // its own edges.
 func Compute(l Layout) (Plan, error) { return compute(l, defaultBudget) }
 
-func compute(l Layout, left budget) (Plan, error) {
+// ComputeWithin is Compute with fewer steps, for a caller that weighs many layouts, and takes from steps
+// those that it spends. A plan whose graphs are all exact is the one that Compute gives.
+func ComputeWithin(l Layout, steps *int) (Plan, error) {
+	given := min(*steps, defaultBudget.steps)
+	left := budget{steps: given, edges: defaultBudget.edges}
+	plan, err := left.compute(l)
+	*steps -= given - left.steps
+	return plan, err
+}
+
+func compute(l Layout, left budget) (Plan, error) { return left.compute(l) }
+
+func (left *budget) compute(l Layout) (Plan, error) {
 	if err := l.Validate(); err != nil {
 		return Plan{}, err
 	}
@@ -40,7 +52,7 @@ type planner struct {
 	graph  *ShareGraph
 	blocks []bitset
 	search *search
-	left   budget
+	left   *budget
 	// listed lets replicas that track the same edges share one list, which is most of them when
 	// lists are long.
 	listed map[string]TimestampGraph
