@@ -32,6 +32,8 @@ type search struct {
 	// limit is the greatest s of this pass, and cutShort records that it ended a path.
 	limit    int
 	cutShort bool
+	// visited, unless it is nil, is told of each path once its loops are recorded.
+	visited func(path []level)
 
 	// Scratch space, dead between the steps of a walk.
 	wayBack, unreached, crossed bitset
@@ -41,6 +43,8 @@ type search struct {
 }
 
 type level struct {
+	// last is ls.
+	last int
 	// covered is T, plus the ties of other blocks.
 	covered bitset
 	// beside holds the replicas that would give a longer path a chord: those on the path, those next
@@ -69,13 +73,18 @@ func (s *search) spend(on bitset) { s.steps -= len(on) + stepsPerItem }
 // run leaves in missing the edges of the block that self need not track. It reports false if the
 // steps ran out, and missing then means nothing.
 func (s *search) run(self int, block bitset) bool {
-	if s.start(self, block); s.longest <= MinLoopLength {
+	s.start(self, block)
+	return s.walk()
+}
+
+func (s *search) walk() bool {
+	if s.longest <= MinLoopLength {
 		return true
 	}
 	// Short paths find most edges, and each edge found lets the long passes skip more.
 	for s.limit = 1; ; s.limit *= 2 {
 		s.cutShort = false
-		if !s.extend(self, 0) {
+		if !s.extend(s.self, 0) {
 			return false
 		}
 		if !s.cutShort {
@@ -132,7 +141,10 @@ func (s *search) extend(last, length int) bool {
 		// The path and the edge leave this many for the way back.
 		room := s.longest - length - 2
 		s.findWayBack(here.covered, room)
-		s.closeLoops(k, before.covered)
+		if s.closeLoops(k, before.covered); s.visited != nil {
+			s.levels[length+1].last = k
+			s.visited(s.levels[1 : length+2])
+		}
 		finished := length+1 == s.limit || room == 1 || !s.worthExtending(k, here) || s.extend(k, length+1)
 		s.offPath.add(k)
 		if !finished {
