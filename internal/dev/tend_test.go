@@ -51,7 +51,7 @@ func TestARefusedConfigShowsInTheStatus(t *testing.T) {
 	done := make(chan struct{})
 	go func() { defer close(done); r.tend(ctx, &os.Process{}) }()
 	defer func() { stop(); <-done }()
-	expect(health.ReasonConfigRefused, "is newer than format 1")
+	expect(health.ReasonConfigRefused, "is newer than format 2")
 	give(admin.ConfigVersion)
 	expect("", "")
 }
