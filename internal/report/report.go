@@ -54,6 +54,7 @@ func compute(l placement.Layout) (placement.Plan, error) {
 	held := placement.Layout{Replicas: l.Replicas, Registers: maps.Clone(l.Registers), Groups: maps.Clone(l.Groups)}
 	maps.DeleteFunc(held.Registers, nobody)
 	maps.DeleteFunc(held.Groups, nobody)
+	held.Tracking = l.Tracking.Fit(held, nil)
 	plan, err := placement.Compute(held)
 	plan.Layout = l
 	return plan, err
