@@ -82,6 +82,7 @@ func (p *pass) assess(before v1alpha1.CausalStoreStatus) v1alpha1.CausalStoreSta
 		p.seen.Progress = rebalance.Progress{}
 		after := health.Assess(before, p.seen, p.now())
 		after.Epoch, after.Placement, after.MissingRegisters = before.Epoch, before.Placement, before.MissingRegisters
+		after.Tracking = before.Tracking
 		return after
 	}
 	p.seen.Record, p.seen.Plans, p.seen.Replicas = p.record.Placement, p.memory.plans, p.observations()

@@ -81,6 +81,10 @@ type CausalStoreStatus struct {
 	// +mapType=atomic
 	Placement map[placement.Register][]placement.Replica `json:"placement,omitempty"`
 
+	// tracking is how the replicas track causality in the epoch in force.
+	// +optional
+	Tracking *TrackingStatus `json:"tracking,omitempty"`
+
 	// missingRegisters lists the registers whose last copy is lost. No replica serves them.
 	// +optional
 	// +listType=atomic

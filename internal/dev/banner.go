@@ -8,6 +8,7 @@ import (
 	"slices"
 	"text/tabwriter"
 
+	"github.com/causeway-kv/causeway/internal/health"
 	"github.com/causeway-kv/causeway/placement"
 )
 
@@ -41,6 +42,9 @@ func (s *supervisor) printBanner(out io.Writer) {
 		}
 	}
 	_ = table.Flush() // Writes to memory cannot fail.
+	if caveat := health.Caveat(s.status.Tracking); caveat != "" {
+		fmt.Fprintf(&text, "\nWarning: %s.\n", caveat)
+	}
 	if url != "" {
 		fmt.Fprintf(&text, "\nTry:\n  curl -X PUT -d hello %s\n  curl %s\n", url, url)
 	}

@@ -87,7 +87,7 @@ func Assess(previous v1alpha1.CausalStoreStatus, store Store, now time.Time) v1a
 	roll := store.callRoll()
 	status := v1alpha1.CausalStoreStatus{
 		ObservedGeneration: store.Generation, Conditions: slices.Clone(previous.Conditions),
-		Epoch: store.Record.Active, Placement: store.serving(), MissingRegisters: store.Progress.Missing,
+		Epoch: store.Record.Active, Placement: store.serving(), Tracking: store.tracking(), MissingRegisters: store.Progress.Missing,
 		Rebalance: v1alpha1.NewRebalanceStatus(store.Progress),
 		Replicas:  roll.rows, ReadyReplicas: fmt.Sprintf("%d/%d", roll.ready, len(roll.rows)),
 	}
@@ -124,6 +124,9 @@ func Assess(previous v1alpha1.CausalStoreStatus, store Store, now time.Time) v1a
 		}
 		if holds || kind == v1alpha1.ConditionReady {
 			condition.Reason, condition.Message = problem.Reason, clip(problem.Message, maxConditionMessage)
+		}
+		if caveat := Caveat(status.Tracking); caveat != "" && kind == v1alpha1.ConditionReady {
+			condition.Message += "; " + caveat
 		}
 		meta.SetStatusCondition(&status.Conditions, condition)
 	}

@@ -69,17 +69,22 @@ func TestVerdicts(t *testing.T) {
 	missing := func(s *Store) { s.Progress.Missing = []placement.Register{"carts"} }
 	stuck := func(s *Store) { s.Replicas["eu"].Status.Links[0].Stuck = true }
 	full := func(s *Store) { s.Replicas["us"].Status.Shortage = "no room" }
+	bounded := func(s *Store) { s.Record.Epochs[0].Layout.Tracking.MaxLoopLength = 4 }
+	const caveat = "; maxLoopLength is 4, so an effect may be seen before its cause"
 	const noCopy = "RegisterMissing: no copy is left of carts: bring back a replica's disk that has one, or move the name from spec.registers to spec.deletedRegisters"
 	for name, c := range map[string]struct {
 		wasServing bool
 		edit       func(*Store)
 		want       string
 	}{
-		"serving":    {false, func(*Store) {}, "[Ready] 2/2 Serving: every replica serves"},
-		"new":        {false, absent, `[Reconciling] 1/2 Progressing: replica "us": starting`},
-		"all new":    {false, func(s *Store) { s.Replicas = nil }, `[Reconciling] 0/2 Progressing: replica "eu": starting; and 1 more`},
-		"restarting": {true, absent, `[Reconciling Degraded] 1/2 ReplicaNotReady: replica "us": starting`},
-		"link down":  {true, cut, `[Ready Degraded] 2/2 LinkDown: replica "eu": link to "us" is down (refused)`},
+		"serving":                          {false, func(*Store) {}, "[Ready] 2/2 Serving: every replica serves"},
+		"bounded":                          {true, bounded, "[Ready] 2/2 Serving: every replica serves" + caveat},
+		"bounded and cut":                  {true, func(s *Store) { bounded(s); cut(s) }, `[Ready Degraded] 2/2 LinkDown: replica "eu": link to "us" is down (refused)` + caveat},
+		"a bound that is not yet in force": {true, func(s *Store) { s.Record.Target.Tracking.MaxLoopLength = 4 }, "[Ready] 2/2 Serving: every replica serves"},
+		"new":                              {false, absent, `[Reconciling] 1/2 Progressing: replica "us": starting`},
+		"all new":                          {false, func(s *Store) { s.Replicas = nil }, `[Reconciling] 0/2 Progressing: replica "eu": starting; and 1 more`},
+		"restarting":                       {true, absent, `[Reconciling Degraded] 1/2 ReplicaNotReady: replica "us": starting`},
+		"link down":                        {true, cut, `[Ready Degraded] 2/2 LinkDown: replica "eu": link to "us" is down (refused)`},
 		"fault": {true, func(s *Store) {
 			s.Replicas["us"] = Observation{Status: &admin.Status{Fault: "empty disk"}, Problem: Problem{v1alpha1.ReasonProgressing, "starting"}}
 		}, `[Reconciling Degraded] 1/2 ReplicaFault: replica "us": empty disk`},

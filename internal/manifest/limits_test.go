@@ -104,6 +104,7 @@ func TestTheLargestStoresFitWithTheirStatus(t *testing.T) {
 			for i, register := range store.Spec.Registers {
 				store.Status.Placement[register.Name] = s.replicaList(i, s.holders)
 			}
+			store.Status.Tracking = v1alpha1.NewTrackingStatus(placement.Layout{Replicas: s.replicaList(0, s.replicas), Tracking: store.Spec.Request().Tracking})
 			for _, replica := range store.Spec.Replicas {
 				store.Status.Replicas = append(store.Status.Replicas, v1alpha1.ReplicaStatus{Name: replica.Name, Message: strings.Repeat("m", 640)})
 			}

@@ -17,7 +17,8 @@ import (
 	"github.com/causeway-kv/causeway/placement/rebalance"
 )
 
-// Tables shows the conditions, what a change awaits, the replicas, the links and the placement, leaving out those that are empty.
+// Tables shows the conditions, what a change awaits, the replicas, the links, the placement and the tracking,
+// leaving out those that are empty.
 func Tables(status health.Live) []byte {
 	var text bytes.Buffer
 	if status.Epoch == 0 {
@@ -25,6 +26,7 @@ func Tables(status health.Live) []byte {
 	} else {
 		fmt.Fprintf(&text, "Epoch %d, %s replicas ready.\n", status.Epoch, status.ReadyReplicas)
 	}
+	writeMode(&text, status.Tracking)
 
 	var conditions, awaited, replicas, registers [][]string
 	if change := status.Rebalance; change != nil {
@@ -84,6 +86,7 @@ func Tables(status health.Live) []byte {
 		fmt.Fprintf(&text, "\n%d links are up and keep up, and are listed only by -o json.\n", quiet)
 	}
 	writeTable(&text, "REGISTER REPLICAS", registers)
+	writeTrackingTables(&text, status.Tracking)
 	return text.Bytes()
 }
 

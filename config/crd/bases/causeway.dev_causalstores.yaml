@@ -3692,6 +3692,70 @@ spec:
                   type: object
                 type: array
                 x-kubernetes-list-type: atomic
+              tracking:
+                description: tracking is how the replicas track causality in the epoch
+                  in force.
+                properties:
+                  compression:
+                    description: compression is None or Linear.
+                    enum:
+                    - None
+                    - Linear
+                    type: string
+                  maxLoopLength:
+                    description: |-
+                      maxLoopLength is present while longer loops are ignored, so that a caller may see an effect
+                      before its cause.
+                    type: integer
+                  mode:
+                    description: mode is Exact, VectorClock or Tree.
+                    enum:
+                    - Exact
+                    - VectorClock
+                    - Tree
+                    type: string
+                  moreWitnessed:
+                    description: moreWitnessed counts the registers that did not fit
+                      in witnesses.
+                    type: integer
+                  tree:
+                    description: |-
+                      tree has every link in mode Tree, those that the operator added too, in a form that
+                      spec.tracking.tree takes.
+                    items:
+                      description: TreeLink joins two replicas in mode Tree. Updates
+                        cross it both ways.
+                      properties:
+                        parent:
+                          description: parent is the end that is nearer to the root.
+                          maxLength: 63
+                          type: string
+                        replica:
+                          description: replica is the end that is further from the
+                            root.
+                          maxLength: 63
+                          type: string
+                      required:
+                      - parent
+                      - replica
+                      type: object
+                    type: array
+                    x-kubernetes-list-type: atomic
+                  witnesses:
+                    additionalProperties:
+                      items:
+                        description: Replica names a replica within its store.
+                        type: string
+                      type: array
+                    description: |-
+                      witnesses gives those of each register that has some, in order of name for as long as they fit
+                      in 64 KiB. It leaves out the ones that mode VectorClock adds by itself.
+                    type: object
+                    x-kubernetes-map-type: atomic
+                required:
+                - compression
+                - mode
+                type: object
             type: object
         required:
         - spec
