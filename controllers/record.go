@@ -18,6 +18,8 @@ import (
 
 const (
 	recordVersion = 1
+	// trackedRecordVersion is for a record with tracking, which an older operator must refuse and not ignore.
+	trackedRecordVersion = 2
 	// recordKey is where the layout ConfigMap keeps the record, and the keys Secret a copy of it.
 	recordKey = "record.json.zst"
 	// maxRecordSize bounds what a record may expand to.
@@ -30,6 +32,7 @@ const (
 // strength of it, and outlives the resource as the volumes do. Passes share records, so one is never
 // changed in place.
 type record struct {
+	// Version is set by encode.
 	Version int `json:"version"`
 	// Resource is the CausalStore that last ran from the record.
 	Resource  types.UID        `json:"resource"`
@@ -104,7 +107,11 @@ var (
 )
 
 func (r *record) encode() []byte {
-	text, _ := json.Marshal(r) // A record is plain data.
+	stamped := *r
+	if stamped.Version = recordVersion; r.Placement.Tracked() {
+		stamped.Version = trackedRecordVersion
+	}
+	text, _ := json.Marshal(stamped) // A record is plain data.
 	return compressor.EncodeAll(text, nil)
 }
 
@@ -117,8 +124,8 @@ func decodeRecord(data []byte) (*record, error) {
 	}
 	var r record
 	err = json.Unmarshal(text, &r)
-	if r.Version > recordVersion {
-		return nil, stallf(reasonRecordUnusable, "the store's record has format %d and this operator reads only up to %d: run a newer operator", r.Version, recordVersion)
+	if r.Version > trackedRecordVersion {
+		return nil, stallf(reasonRecordUnusable, "the store's record has format %d and this operator reads only up to %d: run a newer operator", r.Version, trackedRecordVersion)
 	}
 	if err != nil || r.Placement.Validate() != nil {
 		return nil, nil

@@ -2,6 +2,7 @@ package controllers
 
 import (
 	"bytes"
+	"fmt"
 	"reflect"
 	"strings"
 	"testing"
@@ -150,7 +151,8 @@ func TestStoreStartsAfreshOnceItsVolumesAreGone(t *testing.T) {
 
 func TestRecordOfANewerOperatorIsLeftAlone(t *testing.T) {
 	f := serving(t)
-	edit(f, "shop-layout", func(c *corev1.ConfigMap) { c.BinaryData[recordKey] = (&record{Version: recordVersion + 1}).encode() })
+	newer := compressor.EncodeAll(fmt.Appendf(nil, `{"version":%d}`, trackedRecordVersion+1), nil)
+	edit(f, "shop-layout", func(c *corev1.ConfigMap) { c.BinaryData[recordKey] = newer })
 	f.expectWrites()
 	f.expect("Stalled", reasonRecordUnusable, "run a newer operator")
 }

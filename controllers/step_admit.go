@@ -50,7 +50,7 @@ func (p *pass) begin(ctx context.Context) error {
 		return err
 	}
 	wish := p.store.Spec.Wish()
-	first := record{Version: recordVersion, Resource: p.store.UID}.with(&p.store.Spec)
+	first := record{Resource: p.store.UID}.with(&p.store.Spec)
 	claims, err := p.claims(ctx)
 	if err != nil {
 		return err

@@ -14,8 +14,12 @@ import (
 	"github.com/causeway-kv/causeway/runtime/admin"
 )
 
-// recordVersion is the format of record that this build writes, and the newest that it reads.
-const recordVersion = 1
+// The formats of record. This build reads both, and writes the older wherever it will do.
+const (
+	recordVersion = 1
+	// trackedRecordVersion is for a record with tracking, which an older build must refuse and not ignore.
+	trackedRecordVersion = 2
+)
 
 // record is all that the supervisor has decided, whatever the manifest has come to say.
 type record struct {
@@ -41,12 +45,19 @@ func (r *record) count(spec v1alpha1.CausalStoreSpec) {
 	}
 }
 
+func (f folder) writeRecord(r record) error {
+	if r.Version = recordVersion; r.Rebalance.Tracked() {
+		r.Version = trackedRecordVersion
+	}
+	return writeJSON(f.recordFile(), r)
+}
+
 // openRecord reads the folder's record, or places the store if there is none.
 func (f folder) openRecord(store admin.StoreID, wish rebalance.Wish) (record, error) {
 	data, err := os.ReadFile(f.recordFile())
 	if errors.Is(err, fs.ErrNotExist) {
 		first, err := rebalance.First(wish, time.Now())
-		return record{Version: recordVersion, Store: store, Rebalance: first}, err
+		return record{Store: store, Rebalance: first}, err
 	}
 	if err != nil {
 		return record{}, err
@@ -56,8 +67,8 @@ func (f folder) openRecord(store admin.StoreID, wish rebalance.Wish) (record, er
 		err = r.Rebalance.Validate()
 	}
 	switch {
-	case r.Version > recordVersion:
-		return record{}, fmt.Errorf("%s has format %d, and this build reads up to %d: run a newer causeway", f.recordFile(), r.Version, recordVersion)
+	case r.Version > trackedRecordVersion:
+		return record{}, fmt.Errorf("%s has format %d, and this build reads up to %d: run a newer causeway", f.recordFile(), r.Version, trackedRecordVersion)
 	case err != nil:
 		return record{}, fmt.Errorf("%s is damaged (%w): delete that file, and the next start will take the record from the replicas", f.recordFile(), err)
 	case r.Store != store:

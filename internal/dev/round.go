@@ -117,7 +117,7 @@ func (s *supervisor) recall(ctx context.Context, name placement.Replica) error {
 func (s *supervisor) save(next record) error {
 	plans, err := admin.ComputePlans(next.Rebalance, s.plans)
 	if err == nil {
-		err = writeJSON(s.folder.recordFile(), next)
+		err = s.folder.writeRecord(next)
 	}
 	if err != nil {
 		return fmt.Errorf("recording the placement: %w", err)

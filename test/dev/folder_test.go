@@ -37,7 +37,7 @@ func TestAFolderThatCannotBeUsedIsRefusedAndKept(t *testing.T) {
 	wantRefusal(t, other.Run(t), 1, `holds store "single", not "triangle"`, "--data")
 
 	record := filepath.Join(s.Dir, ".dev", "store.json")
-	for content, want := range map[string]string{`{"version": 2}`: "run a newer causeway", `{"vers`: "is damaged"} {
+	for content, want := range map[string]string{`{"version": 3}`: "run a newer causeway", `{"vers`: "is damaged"} {
 		if err := os.WriteFile(record, []byte(content), 0o600); err != nil {
 			t.Fatal(err)
 		}
