@@ -42,7 +42,7 @@ func stored(t *testing.T, text string) *v1alpha1.CausalStore {
 }
 
 func TestTheSamplesAreAcceptedAndCanBePlaced(t *testing.T) {
-	for _, name := range []string{"shop", "edge-fleet", "paper", "tenants"} {
+	for _, name := range []string{"shop", "edge-fleet", "paper", "tenants", "ring", "regions"} {
 		text, err := os.ReadFile(filepath.Join("../../config/samples", name+".yaml"))
 		if err != nil {
 			t.Fatal(err)
