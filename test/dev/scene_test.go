@@ -27,7 +27,7 @@ import (
 	"github.com/causeway-kv/causeway/test/devstore"
 )
 
-// everyone is the client group of all replicas, which every spec has.
+// everyone is a client group that every spec has. It has all replicas, unless the spec lists it.
 const everyone placement.Group = "everyone"
 
 // spec is a manifest in short. A list is names with ", " between them.
@@ -37,8 +37,10 @@ type spec struct {
 	registers     registers
 	groups        map[placement.Group]string
 	lost, deleted string
-	// rebalance is the inside of that YAML mapping.
-	rebalance string
+	// witnesses has a list for some of the registers.
+	witnesses registers
+	// rebalance and tracking are the insides of those YAML mappings.
+	rebalance, tracking string
 }
 
 type registers map[placement.Register]string
@@ -48,17 +50,20 @@ func (m spec) String() string {
 	text.WriteString("apiVersion: causeway.dev/v1alpha1\nkind: CausalStore\nmetadata: {name: scene}\nspec:\n")
 	fmt.Fprintf(&text, "  replicas: [{name: %s}]\n  registers:\n", strings.ReplaceAll(m.replicas, ", ", "}, {name: "))
 	for _, name := range slices.Sorted(maps.Keys(m.registers)) {
-		if copies, err := strconv.Atoi(m.registers[name]); err == nil {
-			fmt.Fprintf(&text, "    - {name: %q, copies: %d}\n", name, copies)
-		} else {
-			fmt.Fprintf(&text, "    - {name: %q, replicas: [%s]}\n", name, m.registers[name])
+		holders := "replicas: [" + m.registers[name] + "]"
+		if _, err := strconv.Atoi(m.registers[name]); err == nil {
+			holders = "copies: " + m.registers[name]
 		}
+		fmt.Fprintf(&text, "    - {name: %q, %s, witnesses: [%s]}\n", name, holders, m.witnesses[name])
 	}
-	fmt.Fprintf(&text, "  clients:\n    - {name: %s}\n", everyone)
+	text.WriteString("  clients:\n")
+	if _, narrowed := m.groups[everyone]; !narrowed {
+		fmt.Fprintf(&text, "    - {name: %s}\n", everyone)
+	}
 	for _, name := range slices.Sorted(maps.Keys(m.groups)) {
 		fmt.Fprintf(&text, "    - {name: %s, replicas: [%s]}\n", name, m.groups[name])
 	}
-	fmt.Fprintf(&text, "  lostReplicas: [%s]\n  deletedRegisters: [%s]\n  rebalance: {%s}\n", m.lost, m.deleted, m.rebalance)
+	fmt.Fprintf(&text, "  lostReplicas: [%s]\n  deletedRegisters: [%s]\n  rebalance: {%s}\n  tracking: {%s}\n", m.lost, m.deleted, m.rebalance, m.tracking)
 	return text.String()
 }
 
