@@ -112,9 +112,8 @@ func newBoard(r Request, from Layout, weigh func(Register) int64) *board {
 // layout shares no memory with the request or the board.
 func (b *board) layout(r Request) Layout {
 	l := Layout{Replicas: make([]Replica, 0, len(b.sites)), Registers: make(map[Register][]Replica, len(r.Registers))}
-	zones := make(map[Replica]Zone, len(b.sites))
 	for _, site := range b.sites {
-		l.Replicas, zones[site.Name] = append(l.Replicas, site.Name), site.Zone
+		l.Replicas = append(l.Replicas, site.Name)
 	}
 	slices.Sort(l.Replicas)
 	for _, u := range b.bundles {
@@ -128,7 +127,7 @@ func (b *board) layout(r Request) Layout {
 	for group, members := range r.Groups {
 		l.Groups[group] = b.names(b.set(members))
 	}
-	l.Tracking = r.Tracking.Fit(l, zones)
+	l.Tracking = r.Tracking.Fit(l, r.Zones())
 	return l
 }
 

@@ -41,6 +41,15 @@ type Request struct {
 	Tracking Tracking
 }
 
+// Zones gives each replica's.
+func (r Request) Zones() map[Replica]Zone {
+	zones := make(map[Replica]Zone, len(r.Replicas))
+	for _, site := range r.Replicas {
+		zones[site.Name] = site.Zone
+	}
+	return zones
+}
+
 // Digest is equal for requests that differ only in the order of their lists.
 func (r Request) Digest() Digest {
 	lines := r.Tracking.lines()

@@ -12,9 +12,9 @@ import (
 type HoopCount struct {
 	// Edges counts the directed edges whose label has a register that the replica stores, or for which it
 	// lies on a minimal hoop.
-	Edges int
+	Edges int `json:"edges"`
 	// Exact is false when the steps ran out. The true count is then Edges or more.
-	Exact bool
+	Exact bool `json:"exact"`
 }
 
 // hoopSteps comes to about a second. A step is one look along a link of the incidence graph.

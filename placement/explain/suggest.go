@@ -13,10 +13,11 @@ type Suggestion struct {
 	Cost Cost
 }
 
-// Advice has its lists best first: by the most counters on a replica, then the total, then messages.
+// Advice is the edits that shrink timestamps.
 type Advice struct {
-	// Modes has each mode that shrinks timestamps, and Edits the best other edit of each kind that does.
-	Modes, Edits []Suggestion
+	// Suggestions has each mode that does, and the best edit of each other kind. They are best first: by the
+	// most counters on a replica, then the total, then what is given up, then messages.
+	Suggestions []Suggestion
 	// Tried counts the edits that were planned exactly. Complete means that no other is worth a trial.
 	Tried    int
 	Complete bool
@@ -44,9 +45,7 @@ func suggest(r placement.Request, plan placement.Plan, steps int) Advice {
 		share := steps / (len(kinds) - i)
 		steps -= share - a.tryKind(edits, kind, share)
 	}
-	for _, list := range [][]Suggestion{a.Modes, a.Edits} {
-		slices.SortStableFunc(list, func(s, t Suggestion) int { return compareCosts(s.Cost, t.Cost) })
-	}
+	slices.SortStableFunc(a.Suggestions, compareSuggestions)
 	return a.Advice
 }
 
@@ -66,16 +65,19 @@ func compareCosts(a, b Cost) int {
 	return cmp.Or(compareCounters(a, b), cmp.Compare(a.Messages, b.Messages))
 }
 
+// compareSuggestions prefers, for equal counters, a mode, which leaves every copy where it is. It puts
+// last the loss of a copy, although that saves messages.
+func compareSuggestions(s, t Suggestion) int {
+	harm := map[Kind]int{SetMode: -1, DropCopy: 1}
+	return cmp.Or(compareCounters(s.Cost, t.Cost), harm[s.Edit.Kind]-harm[t.Edit.Kind], compareCosts(s.Cost, t.Cost))
+}
+
 // tryMode needs no Replan, since a change of mode moves no copy.
 func (a *adviser) tryMode(mode placement.Mode, steps int) {
 	edit, l := Edit{Kind: SetMode, Mode: mode}, a.layout
-	zones := map[placement.Replica]placement.Zone{}
-	for _, site := range a.request.Replicas {
-		zones[site.Name] = site.Zone
-	}
-	l.Tracking = edit.Apply(a.request, l).Tracking.Fit(l, zones)
+	l.Tracking = edit.Apply(a.request, l).Tracking.Fit(l, a.request.Zones())
 	if plan, ok := a.shrinks(l, a.now, &steps); ok && compareCounters(CostOf(plan), a.now) < 0 {
-		a.Modes = append(a.Modes, Suggestion{edit, CostOf(plan)})
+		a.Suggestions = append(a.Suggestions, Suggestion{edit, CostOf(plan)})
 	}
 }
 
@@ -101,7 +103,7 @@ func (a *adviser) tryKind(edits editor, kind Kind, steps int) int {
 		}
 	}
 	if best.Edit.Kind != "" {
-		a.Edits = append(a.Edits, best)
+		a.Suggestions = append(a.Suggestions, best)
 	}
 	return steps
 }

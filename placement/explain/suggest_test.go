@@ -63,16 +63,27 @@ func TestSuggestionsAreTheBestOfEveryEdit(t *testing.T) {
 				best[kind(e)] = cost
 			}
 		}
-		all := slices.Concat(advice.Modes, advice.Edits)
+		all := advice.Suggestions
 		for _, s := range all {
 			if planned := CostOf(mustPlan(t, s.Edit.Apply(r, plan.Layout), plan.Layout)); s.Cost != planned || compareCosts(s.Cost, best[kind(s.Edit)]) != 0 {
 				t.Fatalf("got %+v; the planner has %+v, and the best is %+v", s, planned, best[kind(s.Edit)])
 			}
 		}
-		if len(all) != len(best) {
+		if len(all) != len(best) || !slices.IsSortedFunc(all, func(s, t Suggestion) int { return compareCounters(s.Cost, t.Cost) }) {
 			t.Fatalf("got %+v, want %+v", all, best)
 		}
 	})
+}
+
+func TestAmongEqualsAModeIsFirstAndALostCopyLast(t *testing.T) {
+	r := requestOf(layoutOf(ringOfEight))
+	var got []string
+	for _, s := range Suggest(r, mustPlan(t, r, layout{})).Suggestions {
+		got = append(got, fmt.Sprint(s.Edit.Kind, " ", s.Cost.MostCounters))
+	}
+	if want := []string{"mode 4", "moveCopy 4", "dropCopy 4", "mode 8"}; !slices.Equal(got, want) {
+		t.Errorf("got %q, want %q", got, want)
+	}
 }
 
 func TestSuggestionsKeepToSelectorsAndZones(t *testing.T) {
@@ -106,7 +117,7 @@ func TestSuggestStopsWhenItsStepsRunOut(t *testing.T) {
 	r := requestOf(layoutOf(ringOfEight))
 	plan := mustPlan(t, r, layout{})
 	all, some := Suggest(r, plan), suggest(r, plan, steps)
-	if !all.Complete || some.Complete || some.Tried >= all.Tried/2 || len(some.Edits) == 0 {
+	if !all.Complete || some.Complete || some.Tried >= all.Tried/2 || !slices.ContainsFunc(some.Suggestions, func(s Suggestion) bool { return s.Edit.Kind != SetMode }) {
 		t.Errorf("got %+v, and with few steps %+v", all, some)
 	}
 	slices.Reverse(r.Registers)
