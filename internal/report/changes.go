@@ -20,7 +20,9 @@ type Changes struct {
 	Replicas  []ReplicaChange  `json:"replicas"`
 	Registers []RegisterChange `json:"registers"`
 	Clients   []GroupChange    `json:"clients"`
-	Warnings  []string         `json:"warnings"`
+	// Tracking is nil unless it changes.
+	Tracking *Pair[Tracking] `json:"tracking,omitempty"`
+	Warnings []string        `json:"warnings"`
 }
 
 // Source says how the earlier placement is known.
@@ -100,7 +102,8 @@ func Compare(old, store *v1alpha1.CausalStore) (Report, error) {
 			c.Clients = append(c.Clients, GroupChange{name, change, replicas})
 		}
 	}
-	return Report{Store: store.Name, Plan: after, Changes: c}, nil
+	c.compareTracking(held(before.Layout), held(after.Layout))
+	return Report{Store: store.Name, Plan: after, Changes: c, request: store.Spec.Request()}, nil
 }
 
 // maxStatusReplicas is twice what a spec may list, for a store in the middle of replacing them all.
@@ -113,7 +116,8 @@ func present(store *v1alpha1.CausalStore) (placement.Plan, Source, error) {
 		plan, err := replan(store, placement.Layout{})
 		return plan, FromSpec, err
 	}
-	l := placement.Layout{Registers: map[placement.Register][]placement.Replica{}, Groups: store.Spec.Request().Groups}
+	request := store.Spec.Request()
+	l := placement.Layout{Registers: map[placement.Register][]placement.Replica{}, Groups: request.Groups}
 	for _, row := range status.Replicas {
 		l.Replicas = append(l.Replicas, row.Name)
 	}
@@ -135,6 +139,7 @@ func present(store *v1alpha1.CausalStore) (placement.Plan, Source, error) {
 	for group, members := range l.Groups {
 		l.Groups[group] = union(without(members, without(members, l.Replicas)))
 	}
+	l.Tracking = request.Tracking.Fit(l, request.Zones())
 	plan, err := compute(l)
 	return plan, FromStatus, err
 }
@@ -213,6 +218,24 @@ func (c *Changes) compareReplicas(before, after placement.Plan, lost []placement
 	}
 }
 
+func (c *Changes) compareTracking(before, after placement.Layout) {
+	if !before.Tracking.Equal(after.Tracking) {
+		c.Tracking = &Pair[Tracking]{newTracking(before), newTracking(after)}
+	}
+	c.Warnings = append(c.Warnings, warnings(after.Tracking)...)
+	// A tree that stays as it is can still be given a register to relay.
+	had, has := newTracking(before).Relays, newTracking(after).Relays
+	var gaining []string
+	for _, relay := range keys(has) {
+		if gained := without(has[relay], had[relay]); len(gained) > 0 {
+			gaining = append(gaining, fmt.Sprintf("%s (%s)", relay, abridge(gained, maxLabelsShown)))
+		}
+	}
+	if len(gaining) > 0 {
+		c.warnf("These replicas will begin to relay, and to log, values of registers that they do not hold: %s.", abridge(gaining, maxLinksShown))
+	}
+}
+
 // holdings lists each replica's registers in order.
 func holdings(l placement.Layout) map[placement.Replica][]placement.Register {
 	held := map[placement.Replica][]placement.Register{}
@@ -255,6 +278,6 @@ func union[Name ~string](names []Name) []Name {
 }
 
 // without is never nil.
-func without(list, unwanted []placement.Replica) []placement.Replica {
-	return slices.DeleteFunc(append([]placement.Replica{}, list...), func(name placement.Replica) bool { return slices.Contains(unwanted, name) })
+func without[Name ~string](list, unwanted []Name) []Name {
+	return slices.DeleteFunc(append([]Name{}, list...), func(name Name) bool { return slices.Contains(unwanted, name) })
 }

@@ -2,9 +2,10 @@ package report
 
 import (
 	"bufio"
+	"cmp"
 	"fmt"
+	"io"
 	"slices"
-	"text/tabwriter"
 )
 
 // writeChanges puts what a reviewer must not miss first, and the list that can be long last.
@@ -14,16 +15,17 @@ func writeChanges(out *bufio.Writer, store string, c *Changes) {
 	for _, row := range c.Replicas {
 		most = Pair[int]{max(most.Before, row.Counters.Before), max(most.After, row.Counters.After)}
 	}
-	if len(replicas)+len(c.Registers)+len(c.Clients) == 0 {
+	if len(replicas)+len(c.Registers)+len(c.Clients) == 0 && c.Tracking == nil {
 		fmt.Fprintf(out, "Store %q: no change of placement\n", store)
 	} else {
-		fmt.Fprintf(out, "Store %q: %s to make, %d to delete; most counters on a replica: %s\n", store, copies(c.CopiesMade), c.CopiesDeleted, arrow(most))
+		fmt.Fprintf(out, "Store %q: %s to make, %d to delete; most counters on a replica: %s\n", store, counted(c.CopiesMade, "copy", "copies"), c.CopiesDeleted, arrow(most))
 	}
-	for _, warning := range c.Warnings {
-		fmt.Fprintf(out, "\nWarning: %s\n", warning)
-	}
+	writeWarnings(out, c.Warnings)
 
-	table := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
+	table := newTable(out)
+	if c.Tracking != nil {
+		writeTrackingChange(table, c.Tracking.Before, c.Tracking.After)
+	}
 	if len(replicas) > 0 {
 		fmt.Fprint(table, "\nREPLICA\tCHANGE\tREGISTERS\tCOUNTERS\n")
 	}
@@ -54,11 +56,24 @@ func writeChanges(out *bufio.Writer, store string, c *Changes) {
 	}
 }
 
-func copies(n int) string {
-	if n == 1 {
-		return "1 copy"
+func writeTrackingChange(table io.Writer, before, after Tracking) {
+	fmt.Fprint(table, "\nTracking changes. That takes a new epoch, while the store serves, and by itself copies nothing.\n")
+	fmt.Fprint(table, "\nTRACKING\tBEFORE\tAFTER\n")
+	row := func(setting, was, is string) {
+		if was != is {
+			fmt.Fprintf(table, "%s\t%s\t%s\n", setting, was, is)
+		}
 	}
-	return fmt.Sprintf("%d copies", n)
+	was, is := before.settings(), after.settings()
+	for i := range is {
+		row(is[i].name, was[i].value, is[i].value)
+	}
+	if cut, made := without(before.links(), after.links()), without(after.links(), before.links()); len(cut)+len(made) > 0 {
+		row("tree links that differ", cmp.Or(abridge(cut, maxLinksShown), "-"), cmp.Or(abridge(made, maxLinksShown), "-"))
+	}
+	for _, register := range keys(before.Witnesses, after.Witnesses) {
+		row("witnesses of "+string(register), names(before.Witnesses[register]), names(after.Witnesses[register]))
+	}
 }
 
 func arrow(p Pair[int]) string {

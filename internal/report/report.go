@@ -3,7 +3,7 @@ package report
 
 import (
 	"bufio"
-	"encoding/json"
+	"cmp"
 	"fmt"
 	"io"
 	"maps"
@@ -11,6 +11,7 @@ import (
 
 	"github.com/causeway-kv/causeway/api/v1alpha1"
 	"github.com/causeway-kv/causeway/placement"
+	"github.com/causeway-kv/causeway/placement/explain"
 )
 
 // Format is a form of output. It is a flag's value too.
@@ -33,12 +34,16 @@ type Report struct {
 	Changes *Changes
 	// marked is empty until Mark is called.
 	marked placement.Replica
+	// request is what Plan answers.
+	request placement.Request
+	// updates is zero until Explain is called.
+	updates explain.Updates
 }
 
 // New plans a store that has no data yet.
 func New(store *v1alpha1.CausalStore) (Report, error) {
 	plan, err := replan(store, placement.Layout{})
-	return Report{Store: store.Name, Plan: plan}, err
+	return Report{Store: store.Name, Plan: plan, request: store.Spec.Request()}, err
 }
 
 func replan(store *v1alpha1.CausalStore, from placement.Layout) (placement.Plan, error) {
@@ -51,13 +56,31 @@ func replan(store *v1alpha1.CausalStore, from placement.Layout) (placement.Plan,
 
 // compute takes a layout whose lists are in order and may be empty.
 func compute(l placement.Layout) (placement.Plan, error) {
-	held := placement.Layout{Replicas: l.Replicas, Registers: maps.Clone(l.Registers), Groups: maps.Clone(l.Groups)}
-	maps.DeleteFunc(held.Registers, nobody)
-	maps.DeleteFunc(held.Groups, nobody)
-	held.Tracking = l.Tracking.Fit(held, nil)
-	plan, err := placement.Compute(held)
+	plan, err := placement.Compute(held(l))
 	plan.Layout = l
 	return plan, err
+}
+
+// held is a valid layout: it leaves out the registers and groups that have nobody.
+func held(l placement.Layout) placement.Layout {
+	l.Registers, l.Groups = maps.Clone(l.Registers), maps.Clone(l.Groups)
+	maps.DeleteFunc(l.Registers, nobody)
+	maps.DeleteFunc(l.Groups, nobody)
+	return l
+}
+
+// heldPlan is the plan as package explain takes it.
+func (r *Report) heldPlan() placement.Plan {
+	return placement.Plan{Layout: held(r.Plan.Layout), Graphs: r.Plan.Graphs}
+}
+
+// checkReplica refuses a name that is not in the plan.
+func (r *Report) checkReplica(replica placement.Replica) error {
+	const maxReplicasShown = 16
+	if replicas := r.Plan.Layout.Replicas; !slices.Contains(replicas, replica) {
+		return fmt.Errorf("replica %q is not among the replicas of store %q (%s)", replica, r.Store, cmp.Or(abridge(replicas, maxReplicasShown), "none"))
+	}
+	return nil
 }
 
 func nobody[Name any](_ Name, replicas []placement.Replica) bool { return len(replicas) == 0 }
@@ -89,50 +112,4 @@ func (f *Format) Write(out io.Writer, r Report) error {
 	buffered := bufio.NewWriter(out)
 	writers[*f](buffered, r)
 	return buffered.Flush()
-}
-
-// writeJSON gives each replica one line, and holds only one in memory: a large plan has millions of edges.
-func writeJSON(out *bufio.Writer, r Report) {
-	store, plan := r.Store, r.Plan
-	type row struct {
-		Name     placement.Replica      `json:"name"`
-		Edges    [][2]placement.Replica `json:"edges"`
-		Counters int                    `json:"counters"`
-		Exact    bool                   `json:"exact"`
-	}
-	clients := map[placement.Group][]placement.Replica{}
-	maps.Copy(clients, plan.Layout.Groups)
-	fmt.Fprintf(out, "{\n  \"store\": %s,\n  \"placement\": %s,\n  \"clients\": %s,\n  \"replicas\": [",
-		marshal(store), marshal(plan.Layout.Registers), marshal(clients))
-	separator := ""
-	for _, replica := range plan.Layout.Replicas {
-		graph := plan.Graphs[replica]
-		edges := make([][2]placement.Replica, len(graph.Edges))
-		for i, edge := range graph.Edges {
-			edges[i] = [2]placement.Replica{edge.From, edge.To}
-		}
-		fmt.Fprintf(out, "%s\n    %s", separator, marshal(row{replica, edges, graph.Counters, graph.Exact}))
-		separator = ","
-	}
-	fmt.Fprint(out, "\n  ]")
-	if r.Changes != nil {
-		fmt.Fprintf(out, ",\n  \"changes\": %s", marshal(r.Changes))
-	}
-	fmt.Fprint(out, "\n}\n")
-}
-
-func marshal[T any](value T) []byte {
-	data, err := json.Marshal(value)
-	if err != nil {
-		panic(err) // A plan holds only strings, numbers and collections of them.
-	}
-	return data
-}
-
-// abridge lists the first few names, and counts the rest.
-func abridge[Name ~string](names []Name, most int) string {
-	if len(names) <= most {
-		return placement.Join(names)
-	}
-	return fmt.Sprintf("%s and %d more", placement.Join(names[:most]), len(names)-most)
 }

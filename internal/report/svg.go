@@ -2,9 +2,6 @@ package report
 
 import (
 	"bufio"
-	"cmp"
-	"fmt"
-	"slices"
 
 	"github.com/causeway-kv/causeway/internal/report/picture"
 	"github.com/causeway-kv/causeway/placement"
@@ -12,9 +9,8 @@ import (
 
 // Mark chooses the replica whose timestamp graph the format SVG marks.
 func (r *Report) Mark(replica placement.Replica) error {
-	const maxReplicasShown = 16
-	if replicas := r.Plan.Layout.Replicas; !slices.Contains(replicas, replica) {
-		return fmt.Errorf("replica %q is not among the replicas of store %q (%s)", replica, r.Store, cmp.Or(abridge(replicas, maxReplicasShown), "none"))
+	if err := r.checkReplica(replica); err != nil {
+		return err
 	}
 	r.marked = replica
 	return nil

@@ -6,7 +6,6 @@ import (
 	"fmt"
 	"maps"
 	"slices"
-	"text/tabwriter"
 
 	"github.com/causeway-kv/causeway/placement"
 )
@@ -20,13 +19,15 @@ func writeTable(out *bufio.Writer, r Report) {
 		return
 	}
 	store, plan, layout := r.Store, r.Plan, r.Plan.Layout
-	table := tabwriter.NewWriter(out, 0, 0, 2, ' ', 0)
-	fmt.Fprintf(table, "Store %q\n\nREGISTER\tREPLICAS\n", store)
-	held := map[placement.Replica]int{}
+	fmt.Fprintf(out, "Store %q\n", store)
+	writeWarnings(out, warnings(layout.Tracking))
+	table, witnessed := newTable(out), len(layout.Tracking.Witnesses) > 0
+	fmt.Fprint(table, "\nREGISTER\tREPLICAS", only(witnessed, "\tWITNESSES"), "\n")
+	holdings := map[placement.Replica]int{}
 	for _, register := range slices.Sorted(maps.Keys(layout.Registers)) {
-		fmt.Fprintf(table, "%s\t%s\n", register, names(layout.Registers[register]))
+		fmt.Fprintf(table, "%s\t%s%s\n", register, names(layout.Registers[register]), only(witnessed, "\t"+names(layout.Tracking.Witnesses[register])))
 		for _, replica := range layout.Registers[register] {
-			held[replica]++
+			holdings[replica]++
 		}
 	}
 	if len(layout.Groups) > 0 {
@@ -35,6 +36,7 @@ func writeTable(out *bufio.Writer, r Report) {
 	for _, group := range slices.Sorted(maps.Keys(layout.Groups)) {
 		fmt.Fprintf(table, "%s\t%s\n", group, names(layout.Groups[group]))
 	}
+	writeTracking(table, held(layout))
 
 	fmt.Fprint(table, "\nREPLICA\tREGISTERS\tCOUNTERS\tEDGES\tEXACT\tTIMESTAMP GRAPH\n")
 	abridged, inexact := false, false
@@ -46,7 +48,7 @@ func writeTable(out *bufio.Writer, r Report) {
 		list := links(graph.Edges)
 		abridged = abridged || len(list) > maxLinksShown
 		fmt.Fprintf(table, "%s\t%d\t%d\t%d\t%s\t%s\n",
-			replica, held[replica], graph.Counters, len(graph.Edges), exact, cmp.Or(abridge(list, maxLinksShown), "none"))
+			replica, holdings[replica], graph.Counters, len(graph.Edges), exact, cmp.Or(abridge(list, maxLinksShown), "none"))
 	}
 	_ = table.Flush()
 	if abridged {
@@ -55,9 +57,11 @@ func writeTable(out *bufio.Writer, r Report) {
 	if inexact {
 		fmt.Fprint(out, "\nA replica that is not exact may track more edges than it needs, because the search reached its limit. That is safe.\n")
 	}
+	if e := r.explanation(); e != nil {
+		writeAlternatives(out, plan, e)
+		writeSuggestions(out, e)
+	}
 }
-
-func names(replicas []placement.Replica) string { return cmp.Or(placement.Join(replicas), "-") }
 
 // links shows sorted edges, with an edge and its reverse as one.
 func links(edges []placement.Edge) []string {
