@@ -105,17 +105,17 @@ func (r roll) alarming(previous v1alpha1.CausalStoreStatus) bool {
 	})
 }
 
-// problem says why a replica does not serve, if it does not. A witness, if there is one, is hearing from
+// problem says why a replica does not serve, if it does not. The neighbour, if one is given, is hearing from
 // another process than the one that answered.
-func (s Store) problem(name, witness placement.Replica) Problem {
+func (s Store) problem(name, neighbour placement.Replica) Problem {
 	seen := s.Replicas[name]
 	switch {
 	case slices.Contains(s.Record.Settings.Lost, name):
 		return Problem{v1alpha1.ReasonDeclaredLost, "it is declared lost: take it out of spec.lostReplicas to rebuild it, or out of spec.replicas to do without it"}
 	case seen.Status != nil && seen.Status.Report.Fence == admin.Duplicate:
 		return Problem{ReasonDuplicate, seen.Status.Fault}
-	case seen.Status != nil && seen.Status.Fault != "" && witness != "":
-		return Problem{ReasonDuplicate, fmt.Sprintf("replica %q is linked to another process of that name, and this one is not rebuilt while that runs: %s", witness, seen.Status.Fault)}
+	case seen.Status != nil && seen.Status.Fault != "" && neighbour != "":
+		return Problem{ReasonDuplicate, fmt.Sprintf("replica %q is linked to another process of that name, and this one is not rebuilt while that runs: %s", neighbour, seen.Status.Fault)}
 	case seen.Status != nil && seen.Status.Fault != "":
 		return Problem{ReasonReplicaFault, seen.Status.Fault}
 	case seen.Problem.Reason != "" && seen.Problem.Reason != v1alpha1.ReasonProgressing:
