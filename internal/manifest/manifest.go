@@ -38,7 +38,7 @@ func Load(path string, stdin io.Reader, name string) (*v1alpha1.CausalStore, err
 }
 
 // LoadWithPlacement is Load, but keeps the parts of a status that say where the data is: placement,
-// missingRegisters, the names of the replicas, and the phase of a rebalance.
+// tracking, missingRegisters, the names of the replicas, and the phase of a rebalance.
 func LoadWithPlacement(path string, stdin io.Reader, name string) (*v1alpha1.CausalStore, error) {
 	return load(path, stdin, name, true)
 }

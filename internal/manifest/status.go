@@ -22,14 +22,9 @@ func decodePlacement(store *yaml.Node) (status v1alpha1.CausalStoreStatus, probl
 		switch path := path.Child(e.name); {
 		case isNull(e.value):
 		case e.name == "placement":
-			status.Placement = map[placement.Register][]placement.Replica{}
-			for _, register := range d.entries(path, e.value) {
-				var holders []placement.Replica
-				if !isNull(register.value) {
-					d.list(path.Child(register.name), register.value, reflect.ValueOf(&holders).Elem())
-				}
-				status.Placement[placement.Register(register.name)] = holders
-			}
+			status.Placement = d.replicasByRegister(path, e.value)
+		case e.name == "tracking":
+			status.Tracking = d.trackingStatus(path, e.value)
 		case e.name == "missingRegisters":
 			d.list(path, e.value, reflect.ValueOf(&status.MissingRegisters).Elem())
 		case e.name == "replicas":
@@ -47,4 +42,34 @@ func decodePlacement(store *yaml.Node) (status v1alpha1.CausalStoreStatus, probl
 		}
 	}
 	return status, d.problems
+}
+
+func (d *decoder) replicasByRegister(path *field.Path, node *yaml.Node) map[placement.Register][]placement.Replica {
+	lists := map[placement.Register][]placement.Replica{}
+	for _, register := range d.entries(path, node) {
+		var replicas []placement.Replica
+		if !isNull(register.value) {
+			d.list(path.Child(register.name), register.value, reflect.ValueOf(&replicas).Elem())
+		}
+		lists[placement.Register(register.name)] = replicas
+	}
+	return lists
+}
+
+func (d *decoder) trackingStatus(path *field.Path, node *yaml.Node) *v1alpha1.TrackingStatus {
+	var t v1alpha1.TrackingStatus
+	fields := map[string]reflect.Value{
+		"mode": reflect.ValueOf(&t.Mode), "compression": reflect.ValueOf(&t.Compression), "tree": reflect.ValueOf(&t.Tree),
+		"maxLoopLength": reflect.ValueOf(&t.MaxLoopLength), "moreWitnessed": reflect.ValueOf(&t.MoreWitnessed),
+	}
+	for _, e := range d.entries(path, node) {
+		switch target, known := fields[e.name]; {
+		case isNull(e.value):
+		case e.name == "witnesses":
+			t.Witnesses = d.replicasByRegister(path.Child(e.name), e.value)
+		case known:
+			d.value(path.Child(e.name), e.value, target.Elem())
+		}
+	}
+	return &t
 }

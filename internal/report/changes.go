@@ -139,9 +139,31 @@ func present(store *v1alpha1.CausalStore) (placement.Plan, Source, error) {
 	for group, members := range l.Groups {
 		l.Groups[group] = union(without(members, without(members, l.Replicas)))
 	}
-	l.Tracking = request.Tracking.Fit(l, request.Zones())
+	l.Tracking = inForce(status.Tracking, request.Tracking).Fit(l, request.Zones())
 	plan, err := compute(l)
 	return plan, FromStatus, err
+}
+
+// inForce takes from the spec only what the status does not say.
+func inForce(status *v1alpha1.TrackingStatus, spec placement.Tracking) placement.Tracking {
+	if status == nil {
+		return spec
+	}
+	t := placement.Tracking{
+		MaxLoopLength: status.MaxLoopLength, Compress: status.Compression == v1alpha1.CompressionLinear,
+		Witnesses: map[placement.Register][]placement.Replica{},
+	}
+	if status.Mode != v1alpha1.TrackingExact {
+		t.Mode = placement.Mode(status.Mode)
+	}
+	if status.MoreWitnessed > 0 {
+		maps.Copy(t.Witnesses, spec.Witnesses)
+	}
+	maps.Copy(t.Witnesses, status.Witnesses)
+	for _, link := range status.Tree {
+		t.Tree = append(t.Tree, placement.TreeLink{link.Replica, link.Parent})
+	}
+	return t
 }
 
 func (c *Changes) warnf(format string, args ...any) {
