@@ -127,6 +127,15 @@ func TestSuggestStopsWhenItsStepsRunOut(t *testing.T) {
 	}
 }
 
+// Outside mode Exact a plan takes no search, so only the price of a trial bounds the work.
+func TestEveryTrialTakesSteps(t *testing.T) {
+	r := requestOf(layoutOf(ringOfEight))
+	r.Tracking.Mode = placement.VectorClock
+	if advice := suggest(r, mustPlan(t, r, layout{}), 10_000_000); advice.Complete || advice.Tried == 0 {
+		t.Errorf("got %+v", advice)
+	}
+}
+
 // scattered puts each register on random replicas, no more than window apart around a circle.
 func scattered(replicas, registers, copies, window int) layout {
 	random := rand.New(rand.NewPCG(1, 2))
