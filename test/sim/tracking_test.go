@@ -1,6 +1,7 @@
 package sim
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"strings"
@@ -8,7 +9,7 @@ import (
 	"text/tabwriter"
 )
 
-// Each mode gets a sixth of the seeds. Run with -v for the table in docs/tracking.md.
+// Each mode gets a sixth of the seeds.
 func TestEveryModeKeepsItsPromises(t *testing.T) {
 	modes := []struct {
 		mode     Mode
@@ -43,7 +44,7 @@ func TestEveryModeKeepsItsPromises(t *testing.T) {
 	}
 }
 
-// The modes are run on the same fixed placements.
+// The modes are run on the same fixed placements. Run it with -v for the table in docs/tracking.md.
 func TestWhatEachModeCosts(t *testing.T) {
 	var text strings.Builder
 	table := tabwriter.NewWriter(&text, 0, 0, 2, ' ', 0)
@@ -56,7 +57,7 @@ func TestWhatEachModeCosts(t *testing.T) {
 		}
 		share := func(event Event, of int) float64 { return 100 * float64(total[event]) / float64(max(of, 1)) }
 		updates := total["writes"] + total["confirmations"]
-		fmt.Fprintf(table, "%s\t%.0f\t%.0f\t%.1f\t%.1f\n", mode, share(Messages, updates), share(Notes, updates), share(FalseDependencies, updates),
+		fmt.Fprintf(table, "%s\t%.0f\t%.0f\t%.1f\t%.1f\n", cmp.Or(mode, "exact"), share(Messages, updates), share(Notes, updates), share(FalseDependencies, updates),
 			share(FalseWaits, total["sessions served"]+total["sessions held"]))
 		totals[mode] = total
 	}

@@ -52,6 +52,25 @@ func scattered(replicas int, seed uint64) placement.Layout {
 	return layout
 }
 
+// ring shares one register between each replica and the next.
+func ring(replicas int) placement.Layout {
+	layout := emptyLayout(replicas)
+	for i := range replicas {
+		addRegister(layout, []int{i, (i + 1) % replicas})
+	}
+	return layout
+}
+
+// overlapping has few registers, each on half of the replicas. A replica then has more neighbours than registers,
+// which makes some counters follow from others.
+func overlapping(replicas, registers int) placement.Layout {
+	layout, random := emptyLayout(replicas), rand.New(rand.NewPCG(1, 0))
+	for range registers {
+		addRegister(layout, random.Perm(replicas)[:replicas/2])
+	}
+	return layout
+}
+
 // dealt is random too, but gives every replica exactly its share.
 func dealt(_ testing.TB, replicas int) placement.Layout {
 	layout, random := emptyLayout(replicas), rand.New(rand.NewPCG(1, 0))

@@ -28,6 +28,7 @@ type store struct {
 	*nodetest.Store
 	b       *testing.B
 	taps    map[placement.Edge]*tap
+	clients map[placement.Replica]*client.Client
 	writers map[seat]bench.Caller
 }
 
@@ -48,7 +49,7 @@ func startStore(b *testing.B, layout placement.Layout, recording bool) *store {
 	})
 	s := &store{
 		Store: nodetest.Start(quiet{b, log}, nodetest.Options{Layout: layout}),
-		b:     b, taps: map[placement.Edge]*tap{}, writers: map[seat]bench.Caller{},
+		b:     b, taps: map[placement.Edge]*tap{}, clients: map[placement.Replica]*client.Client{}, writers: map[seat]bench.Caller{},
 	}
 	// A replica may call any other. One that it shares nothing with gets a tap too, so no byte goes unseen.
 	for _, from := range layout.Replicas {
@@ -62,6 +63,7 @@ func startStore(b *testing.B, layout placement.Layout, recording bool) *store {
 		c, err := client.New(client.Config{Addresses: []string{s.Addresses(from).GRPC}})
 		check(b, err)
 		b.Cleanup(func() { _ = c.Close() })
+		s.clients[from] = c
 		for register := range layout.Registers {
 			if layout.Holds(from, register) {
 				s.writers[seat{register, from}] = bench.SessionCaller(c.NewSession(), register)

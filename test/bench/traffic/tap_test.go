@@ -11,6 +11,7 @@ import (
 	"sync"
 	"sync/atomic"
 	"testing"
+	"time"
 
 	"golang.org/x/net/http2"
 	"google.golang.org/protobuf/proto"
@@ -24,6 +25,8 @@ type tap struct {
 	// forth is what the dialler sends, and back what it is sent.
 	forth, back flow
 	connections atomic.Int64
+	// delay is the nanoseconds for which bytes are held, each way.
+	delay atomic.Int64
 }
 
 // flow counts the bytes that go one way, and keeps them if it is recording.
@@ -76,11 +79,32 @@ func (p *tap) relay(ctx context.Context, near net.Conn, target string) {
 	ctx, end := context.WithCancel(ctx)
 	defer end()
 	var copying sync.WaitGroup
-	copying.Go(func() { _, _ = io.Copy(far, io.TeeReader(near, &p.forth)); end() })
-	copying.Go(func() { _, _ = io.Copy(near, io.TeeReader(far, &p.back)); end() })
+	copying.Go(func() { p.carry(far, io.TeeReader(near, &p.forth)); end() })
+	copying.Go(func() { p.carry(near, io.TeeReader(far, &p.back)); end() })
 	<-ctx.Done()
 	_, _ = near.Close(), far.Close()
 	copying.Wait()
+}
+
+// carry copies until the reader ends. It goes on reading while it holds bytes, as a long cable would.
+func (p *tap) carry(to net.Conn, from io.Reader) {
+	type chunk struct {
+		data []byte
+		due  time.Time
+	}
+	chunks := make(chan chunk, 1024)
+	go func() {
+		defer close(chunks)
+		buffer := make([]byte, 32<<10)
+		for n, err := from.Read(buffer); err == nil; n, err = from.Read(buffer) {
+			chunks <- chunk{bytes.Clone(buffer[:n]), time.Now().Add(time.Duration(p.delay.Load()))}
+		}
+	}()
+	for c := range chunks {
+		time.Sleep(time.Until(c.due))
+		// Once a write fails, so does the read that goes the other way, and that ends both.
+		_, _ = to.Write(c.data)
+	}
 }
 
 // updates decodes the recording of one link. It may end within a heartbeat.
