@@ -3,22 +3,38 @@ package peer
 import (
 	"math"
 	"reflect"
+	"slices"
 	"strings"
 	"testing"
 
 	"github.com/causeway-kv/causeway/placement"
 	"github.com/causeway-kv/causeway/runtime/causal"
+	"github.com/causeway-kv/causeway/runtime/grpcapi/wire"
 	"github.com/causeway-kv/causeway/runtime/peer/peerpb"
 	"github.com/causeway-kv/causeway/test/fuzzing"
 )
 
-// FuzzBatch takes what a link carries from the wire into the core of replica "us". Whatever that applies must belong
+func FuzzBatch(f *testing.F) { fuzzBatch(f, placement.Tracking{}) }
+
+func FuzzFoldedBatch(f *testing.F) { fuzzBatch(f, placement.Tracking{Compress: true}) }
+
+func FuzzWitnessedBatch(f *testing.F) { fuzzBatch(f, placement.Tracking{Mode: placement.VectorClock}) }
+
+func FuzzRelayedBatch(f *testing.F) {
+	fuzzBatch(f, placement.Tracking{Mode: placement.Tree, Tree: []placement.TreeLink{{"za", "eu"}, {"eu", "us"}, {"us", "ap"}}})
+}
+
+// fuzzBatch takes what a link carries from the wire into the core of replica "us". Whatever that applies must belong
 // there, must replay after a restart, and must lose to a write made after it.
-func FuzzBatch(f *testing.F) {
+func fuzzBatch(f *testing.F, tracking placement.Tracking) {
+	// What "eu" writes for "za" is the sum of what it writes for the other two.
 	layout := placement.Layout{
-		Replicas:  []placement.Replica{"ap", "eu", "us"},
-		Registers: map[placement.Register][]placement.Replica{"a": {"eu", "us"}, "b": {"ap", "us"}, "c": {"ap", "eu"}, "d": {"ap", "eu", "us"}},
+		Replicas:  []placement.Replica{"ap", "eu", "us", "za"},
+		Registers: map[placement.Register][]placement.Replica{"a": {"eu", "us", "za"}, "b": {"ap", "us"}, "c": {"ap", "eu", "za"}},
+		Groups:    map[placement.Group][]placement.Replica{"all": {"ap", "eu", "us", "za"}},
+		Tracking:  tracking,
 	}
+	link := causal.Link{Epoch: 1, Peer: "eu"}
 	plan, err := placement.Compute(layout)
 	if err != nil {
 		f.Fatal(err)
@@ -44,7 +60,7 @@ func FuzzBatch(f *testing.F) {
 		if err != nil {
 			f.Fatal(err)
 		}
-		for _, register := range []placement.Register{"a", "c", "d", "a"} {
+		for _, register := range []placement.Register{"a", "c", "c", "a"} {
 			m := causal.Mutation{Key: causal.Key{Register: register, Name: "key"}, Value: []byte("value")}
 			core.Write(m, causal.Past{}, 1_700_000_000_000_000_000)
 		}
@@ -55,6 +71,13 @@ func FuzzBatch(f *testing.F) {
 			} else if send {
 				batch.Updates = append(batch.Updates, encodeMessage(message))
 			}
+		}
+		if out.Relaying() {
+			batch.Markers = out.Markers(core.State()).Pack()
+			batch.Reports = []*peerpb.Report{{From: 1, To: 2, Count: 1, Clock: 7}, {From: 3, To: 0, Stable: 7}}
+		}
+		if tracking.Compress != slices.ContainsFunc(batch.Updates, func(u *peerpb.Update) bool { return u.FoldedChanges != nil }) {
+			f.Fatalf("the seed is folded only if the store compresses: %v", batch.Updates)
 		}
 		edit(batch.Updates[len(batch.Updates)-1])
 		data, err := batch.MarshalVT()
@@ -81,6 +104,7 @@ func FuzzBatch(f *testing.F) {
 		}
 		core, timestamp := start(t, "us")
 		inbound, taken := timestamp.Accept("eu"), true
+		inbound.Expect(topologies["eu"].Counters())
 		for _, sent := range batch.GetUpdates() {
 			message, err := decodeMessage(sent)
 			var u causal.Update
@@ -94,12 +118,20 @@ func FuzzBatch(f *testing.F) {
 				break
 			}
 		}
+		if taken && len(batch.GetMarkers()) > 0 {
+			markers, err := causal.Unpack(batch.GetMarkers())
+			taken = err == nil && core.Markers(link, markers) == nil
+		}
+		if taken && len(batch.GetReports()) > 0 {
+			taken = causal.NewProgress().Hear(core.State(), link, wire.Map(batch.GetReports(), decodeReport)) == nil
+		}
 		local := core.Write(causal.Mutation{Key: causal.Key{Register: "b"}}, causal.Past{}, 1).Version
 		ready := core.Ready(math.MaxInt32)
 		later := core.Write(causal.Mutation{Key: causal.Key{Register: "a"}}, causal.Past{}, 1).Version
 		for _, u := range ready.Record.Updates {
-			if u.Version != local && (!layout.Holds("eu", u.Key.Register) || !layout.Holds("us", u.Key.Register)) {
-				t.Errorf("applied an update of register %q", u.Key.Register)
+			passing := u.Path == causal.Relayed || tracking.Mode == placement.VectorClock && u.Marker && u.Key.Name == "" && len(u.Value) == 0
+			if u.Version != local && (!layout.Holds(u.Version.Writer, u.Key.Register) || !layout.Holds("us", u.Key.Register) && !passing) {
+				t.Errorf("applied %+v", u)
 			}
 			if !later.Beats(u.Rank()) || !later.Beats(u.Version) {
 				t.Errorf("a later write, %v, does not beat %+v", later, u)
