@@ -64,6 +64,7 @@ func (s *step) advance() {
 	d.urgent = len(d.joining) > 0
 	events := len(s.progress.Events)
 
+	d.forgiveDebts()
 	d.carrySalvage()
 	registers := union(slices.Collect(maps.Keys(last.Layout.Registers)), slices.Collect(maps.Keys(s.record.Target.Registers)), last.Missing)
 	for _, register := range registers {
@@ -94,6 +95,20 @@ func (d *draft) carrySalvage() {
 		if report, _ := d.report(name); report.Salvaged < salvage.Since {
 			d.plan.Salvage[name] = salvage
 		}
+	}
+}
+
+// forgiveDebts spares a replica with nothing to put back the registers that it is no longer to hold, of which
+// it would otherwise be given copies.
+func (d *draft) forgiveDebts() {
+	for name, member := range d.record.Members {
+		if report, _ := d.report(name); len(member.Owed) == 0 || !d.ready(name) || !report.Blank {
+			continue
+		}
+		member.Owed = filter(member.Owed, func(register placement.Register) bool {
+			return len(d.last.Layout.Registers[register]) == 0 || d.last.Layout.Holds(name, register) || d.record.Target.Holds(name, register)
+		})
+		d.record.Members[name] = member
 	}
 }
 

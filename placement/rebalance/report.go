@@ -65,6 +65,8 @@ type Report struct {
 	Salvaged placement.Epoch `json:"salvaged,omitempty"`
 	// Heirlooms lists the registers that each of its former disks, if it is still there, served.
 	Heirlooms map[placement.Incarnation][]placement.Register `json:"heirlooms,omitempty"`
+	// Blank means that it has no former disk that ever had an update.
+	Blank bool `json:"blank,omitempty"`
 	// Sizes is as of its last checkpoint, and it takes one whenever Settled advances.
 	Sizes map[placement.Register]Size `json:"sizes,omitempty"`
 	// Horizons stay as they are for the registers that some member is owed.

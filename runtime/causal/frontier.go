@@ -10,8 +10,8 @@ func (p *Progress) Frontier(s State) Clock {
 		}
 		for _, t := range timestamp.topology.views() {
 			for _, n := range t.neighbours {
-				if at := p.has(t, n.name); at.Count < timestamp.positions[n.out].Count {
-					frontier = min(frontier, t.through(at))
+				if p.has(t, n.name).Count < timestamp.positions[n.out].Count {
+					frontier = min(frontier, p.through(t, n.name))
 				}
 				if stable := p.stable[t.link(n.name)]; stable < timestamp.positions[n.in].Clock && !t.relaying() {
 					frontier = min(frontier, stable)

@@ -33,8 +33,9 @@ type Outbound struct {
 	theirs   []placement.CounterID
 	sent     []uint64
 	folding  *folding
-	// marked and reported have the markers and reports last sent on a tree's link.
+	// These have the markers, echoes and reports last sent on a tree's link.
 	marked   []uint64
+	echoed   Stamp
 	reported map[Between]Report
 
 	// changes, encoded and folded are used again for each message.
@@ -170,8 +171,12 @@ func (s Timestamp) Accept(peer placement.Replica) *Inbound {
 }
 
 // Expect takes the counters that the peer tracks, in order. Folded messages cannot be read without them.
-func (in *Inbound) Expect(counters []placement.CounterID) {
+func (in *Inbound) Expect(counters []placement.CounterID) error {
+	if !slices.IsSorted(counters) {
+		return fmt.Errorf("replica %q sent an unusable list of counters", in.peer)
+	}
 	in.folding = newFolding(in.topology, counters, in.topology.listed)
+	return nil
 }
 
 // Next must be given each message of the connection once, in order. After an error the connection

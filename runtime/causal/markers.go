@@ -59,18 +59,25 @@ func (l *lane) step(u *Update) {
 	}
 }
 
-// Markers takes those that came over a link, behind the updates that Receive has been given.
-func (c *Core) Markers(link Link, markers Stamp) error {
+// Markers takes those that came over a link, behind the updates that Receive has been given, and the disks
+// whose steps they count.
+func (c *Core) Markers(link Link, markers Stamp, disks []Meeting) error {
 	l := c.lane(link.Epoch)
 	if l == nil || !l.Carries(link) || !l.topology.relaying() {
 		return fmt.Errorf("epoch %d has no tree link with replica %q", link.Epoch, link.Peer)
 	}
 	t := l.topology
-	from, first := t.byName[link.Peer], t.tree.stepsCounter(t.tree.replicas[0])
+	from := t.byName[link.Peer]
 	for _, marker := range markers {
-		if _, tracked := t.slots[marker.Counter]; !tracked || marker.Counter < first || t.tree.toward[t.tree.replicas[marker.Counter-first]] != from {
+		if origin, passes := t.origin(marker.Counter); !passes || t.tree.toward[origin] != from {
 			return fmt.Errorf("replica %q takes no marker of counter %d from %q", t.self, marker.Counter, link.Peer)
 		}
+	}
+	for _, disk := range disks {
+		if t.tree.toward[disk.Peer] != from || disk.Incarnation == 0 {
+			return fmt.Errorf("replica %q takes no word of the disk of %q from %q", t.self, disk.Peer, link.Peer)
+		}
+		c.Meet(disk)
 	}
 	q := &l.pending[from.index]
 	after := l.positions[from.in].Count + uint64(len(q.updates))
@@ -95,19 +102,26 @@ func (l *lane) arrive(from *neighbour) {
 }
 
 // Markers returns those that are new to the peer. They must go behind all that Next has made of the log
-// up to the given state, and there are none until it has been given all that.
-func (o *Outbound) Markers(s State) (markers Stamp) {
+// up to the given state, and there are none until it has been given all that. With the first of another
+// replica comes its disk, since the steps of a stand-in would pass for those of the real one.
+func (o *Outbound) Markers(s State) (markers Stamp, disks []Meeting) {
 	t := o.topology
 	timestamp, open := s.At(t.plan.Epoch)
 	if !open || !t.relaying() || timestamp.topology != t || o.at.Count < timestamp.Written(o.peer.name).Count {
-		return nil
+		return nil, nil
 	}
-	for i, s := range t.tree.onward[o.peer.index] {
-		if n := timestamp.positions[s].Count; n > o.marked[i] {
-			markers, o.marked[i] = append(markers, Count{t.counters[s], n}), n
+	for i, at := range t.tree.onward[o.peer.index] {
+		n := timestamp.positions[at].Count
+		if n <= o.marked[i] {
+			continue
 		}
+		origin, _ := t.origin(t.counters[at])
+		if disk, met := s.Peers[origin]; met && o.marked[i] == 0 {
+			disks = append(disks, disk)
+		}
+		markers, o.marked[i] = append(markers, Count{t.counters[at], n}), n
 	}
-	return markers
+	return markers, disks
 }
 
 // steps is the stamp that a session gets from a replica in a tree.
@@ -122,16 +136,14 @@ func (s Timestamp) steps() Stamp {
 // unmarked lists the replicas whose markers a session must wait for.
 func (s Timestamp) unmarked(session Past) (awaited []placement.Replica, _ error) {
 	t := s.topology
-	first := t.tree.stepsCounter(t.tree.replicas[0])
 	for _, count := range session.Stamp {
-		at, tracked := t.slots[count.Counter]
-		switch {
-		case !tracked || count.Counter < first || count.N <= s.positions[at].Count:
-		case at == t.tree.steps[t.self]:
+		switch origin, passes := t.origin(count.Counter); {
+		case !passes || count.N <= s.positions[t.tree.steps[origin]].Count:
+		case origin == t.self:
 			return nil, ErrRolledBack
 		case session.Issuer != t.self:
 			// The issuer has had the markers, even if a restart has made it forget them.
-			awaited = append(awaited, t.tree.replicas[count.Counter-first])
+			awaited = append(awaited, origin)
 		}
 	}
 	return awaited, nil

@@ -40,12 +40,16 @@ type Progress struct {
 	// by the link that they take next.
 	reported map[Link]Position
 	passing  map[Link]map[Between]Report
+	// lacks is by bypass. echoed has the markers that have come back, by the link that they first took.
+	lacks  map[Link]Lack
+	echoed map[Link]Stamp
 }
 
 // NewProgress knows nothing yet.
 func NewProgress() *Progress {
 	return &Progress{
 		acknowledged: map[Link]Position{}, stable: map[Link]Clock{}, reported: map[Link]Position{}, passing: map[Link]map[Between]Report{},
+		lacks: map[Link]Lack{}, echoed: map[Link]Stamp{},
 	}
 }
 
@@ -61,6 +65,8 @@ func (p *Progress) Forget(before placement.Epoch) {
 	forget(p.stable, before)
 	forget(p.reported, before)
 	forget(p.passing, before)
+	forget(p.lacks, before)
+	forget(p.echoed, before)
 }
 
 func forget[V any](byLink map[Link]V, before placement.Epoch) {
@@ -109,8 +115,8 @@ func (p *Progress) StableFor(s State, link Link) Clock {
 // stableFor lowers a clock to what is stable.
 func (p *Progress) stableFor(timestamp Timestamp, peer *neighbour, stable Clock) Clock {
 	for _, n := range peer.fellows {
-		if at := p.has(timestamp.topology, n.name); at.Count < timestamp.positions[n.out].Count {
-			stable = min(stable, at.Clock)
+		if p.has(timestamp.topology, n.name).Count < timestamp.positions[n.out].Count {
+			stable = min(stable, p.through(timestamp.topology, n.name))
 		}
 	}
 	return stable

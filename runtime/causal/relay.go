@@ -38,6 +38,15 @@ func (tr *tree) stepsCounter(replica placement.Replica) placement.CounterID {
 	return 2*bypassOffset(len(tr.replicas)) + placement.CounterID(tr.numbers[replica])
 }
 
+// origin is the replica whose steps a counter counts, if its markers pass here.
+func (t *Topology) origin(counter placement.CounterID) (placement.Replica, bool) {
+	first := t.tree.stepsCounter(t.tree.replicas[0])
+	if _, tracked := t.slots[counter]; !tracked || counter < first {
+		return "", false
+	}
+	return t.tree.replicas[counter-first], true
+}
+
 // arrangeTree takes a topology that has only its timestamp's counters.
 func (t *Topology) arrangeTree(links *placement.ShareGraph) error {
 	layout := t.plan.Layout
@@ -141,6 +150,15 @@ func (s State) EndToEnd(epoch placement.Epoch) (Timestamp, bool) {
 		timestamp.topology = timestamp.topology.endToEnd()
 	}
 	return timestamp, open
+}
+
+// treeLink finds the timestamp of a tree's link that is still in use.
+func (s State) treeLink(link Link) (Timestamp, error) {
+	timestamp, open := s.At(link.Epoch)
+	if !open || !timestamp.Carries(link) || !timestamp.topology.relaying() {
+		return Timestamp{}, fmt.Errorf("epoch %d has no tree link with replica %q", link.Epoch, link.Peer)
+	}
+	return timestamp, nil
 }
 
 // reaches reports whether the loss of a replica breaks the tree that this one is in.

@@ -22,11 +22,12 @@ type Report struct {
 // Between names a Report's ends by their places among the epoch's replicas, in order of name.
 type Between struct{ From, To uint32 }
 
-// Hear takes the reports that came over a tree's link.
+// Hear takes the reports that came over a tree's link. It fails with ErrRolledBack if one is of updates
+// that the replica does not know it wrote.
 func (p *Progress) Hear(s State, link Link, reports []Report) error {
-	timestamp, open := s.At(link.Epoch)
-	if !open || !timestamp.Carries(link) || !timestamp.topology.relaying() {
-		return fmt.Errorf("epoch %d has no tree link with replica %q", link.Epoch, link.Peer)
+	timestamp, err := s.treeLink(link)
+	if err != nil {
+		return err
 	}
 	t := timestamp.topology
 	tr, back := t.tree, t.byName[link.Peer]
@@ -36,6 +37,9 @@ func (p *Progress) Hear(s State, link Link, reports []Report) error {
 		}
 		switch from, to := tr.replicas[report.From], tr.replicas[report.To]; {
 		case tr.toward[from] == back && to == t.self && tr.bypass.IsNeighbour(from):
+			if written := timestamp.positions[tr.bypass.byName[from].out].Count; report.Count > written {
+				return fmt.Errorf("%w: %q has %d of its updates, and the disk has %d", ErrRolledBack, from, report.Count, written)
+			}
 			p.reported[tr.bypass.link(from)], p.stable[tr.bypass.link(from)] = Position{Count: report.Count, Clock: report.Clock}, report.Stable
 		case tr.toward[from] == back && tr.reaches(to) && tr.toward[to] != back:
 			onward := t.link(tr.toward[to].name)

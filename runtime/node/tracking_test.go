@@ -105,6 +105,33 @@ func TestWitnessHearsOfAWriteAndGetsNeitherKeyNorValue(t *testing.T) {
 	}
 }
 
+func TestRebuiltHolderThatIsNowAWitnessGetsNoValues(t *testing.T) {
+	t.Parallel()
+	layout := func(holders []placement.Replica, witnesses ...placement.Replica) placement.Layout {
+		return placement.Layout{
+			Replicas: []placement.Replica{"a", "b", "c"}, Registers: map[placement.Register][]placement.Replica{"x": holders},
+			Tracking: placement.Tracking{Witnesses: map[placement.Register][]placement.Replica{"x": witnesses}},
+		}
+	}
+	store := nodetest.Start(t, nodetest.Options{Layout: layout([]placement.Replica{"a", "b", "c"})})
+	store.Rebalance()
+	store.Stop("c")
+	if err := os.RemoveAll(store.DataDir("c")); err != nil {
+		t.Fatal(err)
+	}
+	store.Wish.Settings.Lost = []placement.Replica{"c"}
+	store.Want(layout([]placement.Replica{"a", "b"}, "c"))
+	store.Rebalance()
+	put(t, store, "a", "x/secret-key", "secret-value")
+	store.Wish.Settings.Lost = nil
+	store.Restart("c")
+	store.Rebalance()
+	store.Stop("c")
+	if files := filesWith(t, store, "c", "secret-"); len(files) > 0 {
+		t.Errorf("the witness has the key or value in %v", files)
+	}
+}
+
 func TestRelayPassesValuesOnAndKeepsThemOnlyInItsLog(t *testing.T) {
 	t.Parallel()
 	store := startSquare(t, chain)

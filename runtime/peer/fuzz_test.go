@@ -73,8 +73,10 @@ func fuzzBatch(f *testing.F, tracking placement.Tracking) {
 			}
 		}
 		if out.Relaying() {
-			batch.Markers = out.Markers(core.State()).Pack()
-			batch.Reports = []*peerpb.Report{{From: 1, To: 2, Count: 1, Clock: 7}, {From: 3, To: 0, Stable: 7}}
+			markers, _ := out.Markers(core.State())
+			batch.Markers, batch.Disks = markers.Pack(), []*peerpb.Disk{{Replica: "za", Tenure: 1, Incarnation: 1}}
+			batch.Echoes = causal.Stamp{{Counter: markers[0].Counter - 1, N: 5}}.Pack()
+			batch.Reports = []*peerpb.Report{{From: 1, To: 2, Stable: 7}, {From: 3, To: 0, Stable: 7}}
 		}
 		if tracking.Compress != slices.ContainsFunc(batch.Updates, func(u *peerpb.Update) bool { return u.FoldedChanges != nil }) {
 			f.Fatalf("the seed is folded only if the store compresses: %v", batch.Updates)
@@ -104,7 +106,9 @@ func fuzzBatch(f *testing.F, tracking placement.Tracking) {
 		}
 		core, timestamp := start(t, "us")
 		inbound, taken := timestamp.Accept("eu"), true
-		inbound.Expect(topologies["eu"].Counters())
+		if err := inbound.Expect(topologies["eu"].Counters()); err != nil {
+			t.Fatal(err)
+		}
 		for _, sent := range batch.GetUpdates() {
 			message, err := decodeMessage(sent)
 			var u causal.Update
@@ -120,10 +124,14 @@ func fuzzBatch(f *testing.F, tracking placement.Tracking) {
 		}
 		if taken && len(batch.GetMarkers()) > 0 {
 			markers, err := causal.Unpack(batch.GetMarkers())
-			taken = err == nil && core.Markers(link, markers) == nil
+			taken = err == nil && core.Markers(link, markers, wire.Map(batch.GetDisks(), decodeDisk)) == nil
 		}
 		if taken && len(batch.GetReports()) > 0 {
 			taken = causal.NewProgress().Hear(core.State(), link, wire.Map(batch.GetReports(), decodeReport)) == nil
+		}
+		if taken && len(batch.GetEchoes()) > 0 {
+			echoes, err := causal.Unpack(batch.GetEchoes())
+			taken = err == nil && causal.NewProgress().Echo(core.State(), link, echoes) == nil
 		}
 		local := core.Write(causal.Mutation{Key: causal.Key{Register: "b"}}, causal.Past{}, 1).Version
 		ready := core.Ready(math.MaxInt32)

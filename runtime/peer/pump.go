@@ -10,6 +10,7 @@ import (
 	"github.com/causeway-kv/causeway/placement"
 	"github.com/causeway-kv/causeway/placement/rebalance"
 	"github.com/causeway-kv/causeway/runtime/causal"
+	"github.com/causeway-kv/causeway/runtime/grpcapi/wire"
 	"github.com/causeway-kv/causeway/runtime/peer/peerpb"
 	"github.com/causeway-kv/causeway/runtime/replica"
 	"github.com/causeway-kv/causeway/runtime/storage"
@@ -51,8 +52,10 @@ type pump struct {
 
 	batch     []*peerpb.Update
 	batchSize uint64
-	// markers go behind the batch, and reports with the next message of any kind. noted is when any last went.
-	markers []uint64
+	// markers and their disks go behind the batch, and reports with the next message of any kind. noted is when
+	// any last went.
+	markers causal.Stamp
+	disks   []causal.Meeting
 	reports []*peerpb.Report
 	noted   time.Time
 	// sealed means that the batch has, or an earlier one had, the last update of the epoch.
@@ -123,7 +126,7 @@ func (p *pump) run(ctx context.Context) error {
 		if err == nil && !p.sealed && point.Causal.Seals(p.link) {
 			p.sealed, due = true, true
 		}
-		p.markers = p.outbound.Markers(point.Causal).Pack()
+		p.markers, p.disks = p.outbound.Markers(point.Causal)
 		heard := p.gatherReports()
 		if err == nil && (due || len(p.batch) > 0 || len(p.markers) > 0 || len(p.reports) > 0) {
 			err = p.send(ctx)
@@ -235,8 +238,10 @@ func (p *pump) send(ctx context.Context) error {
 			return context.Cause(ctx)
 		}
 	}
-	batch := &peerpb.Batch{Updates: p.batch, Seal: p.sealed, Stable: uint64(p.replica.StableFor(p.link)), Markers: p.markers}
-	if p.markers = nil; len(p.batch) > 0 {
+	batch := &peerpb.Batch{
+		Updates: p.batch, Seal: p.sealed, Stable: uint64(p.replica.StableFor(p.link)), Markers: p.markers.Pack(), Disks: wire.Map(p.disks, encodeDisk),
+	}
+	if p.markers, p.disks = nil, nil; len(p.batch) > 0 {
 		p.inFlight, p.flights = p.inFlight+p.batchSize, append(p.flights, flight{p.outbound.Position().Count, p.batchSize})
 		p.batch, p.batchSize, p.flown = nil, 0, time.Now()
 	}
@@ -247,7 +252,8 @@ func (p *pump) send(ctx context.Context) error {
 // takes the reports along: a peer with a full disk may need them to drop its log, and so to open the window.
 func (p *pump) beat(ctx context.Context) error {
 	p.gatherReports()
-	return p.put(ctx, &peerpb.Batch{Seal: p.sealed && len(p.batch) == 0, Stable: uint64(p.replica.StableFor(p.link))}, p.talk.beat())
+	batch := &peerpb.Batch{Seal: p.sealed && len(p.batch) == 0, Stable: uint64(p.replica.StableFor(p.link)), Echoes: p.replica.Echoes(p.outbound).Pack()}
+	return p.put(ctx, batch, p.talk.beat())
 }
 
 func (p *pump) put(ctx context.Context, batch *peerpb.Batch, beat *peerpb.Beat) error {

@@ -94,7 +94,9 @@ func (l *Links) receive(ctx context.Context, end context.CancelCauseFunc, stream
 		Counters: encodeCounters(topology.Counters()),
 	}
 	inbound := timestamp.Accept(link.Peer)
-	inbound.Expect(decodeCounters(hello.GetCounters()))
+	if err := inbound.Expect(decodeCounters(hello.GetCounters())); err != nil {
+		return err
+	}
 	if err := stream.Send(&peerpb.LinkResponse{Kind: &peerpb.LinkResponse_Welcome{Welcome: welcome}}); err != nil {
 		return err
 	}

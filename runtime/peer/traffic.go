@@ -24,7 +24,7 @@ func (l *Links) Sent(peer placement.Replica) Traffic {
 
 func (l *Links) count(peer placement.Replica, batch *peerpb.Batch) {
 	const tags = 2
-	payload, metadata := 0, (&peerpb.Batch{Markers: batch.GetMarkers(), Reports: batch.GetReports()}).SizeVT()
+	payload, metadata := 0, (&peerpb.Batch{Markers: batch.GetMarkers(), Reports: batch.GetReports(), Echoes: batch.GetEchoes()}).SizeVT()
 	for _, u := range batch.GetUpdates() {
 		payload += len(u.GetKey()) + len(u.GetValue())
 		metadata += tags + protowire.SizeVarint(u.GetClockStep()) + protowire.SizeBytes(len(u.GetChanges())+len(u.GetFoldedChanges()))

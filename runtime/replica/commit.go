@@ -189,6 +189,7 @@ func (r *Replica) commit() error {
 		closing.finish(before, nil)
 		return nil
 	}
+	r.keeper.moved = r.keeper.moved || batch.Moved
 	r.countCrowd(closing)
 	state.Show(entry, after)
 	closing.finish(after, nil)

@@ -18,6 +18,8 @@ type former struct {
 	// state is how the folder was left, or nil if too much of it is damaged to tell.
 	state  *causal.State
 	served []placement.Register
+	// blank means that it is whole, and never had an update.
+	blank bool
 }
 
 // formers is the folders that the replica has run on before and that are still on its volume.
@@ -42,8 +44,10 @@ func findFormers(volume *storage.Volume, present placement.Tenure) (*formers, er
 		if err != nil {
 			return nil, fmt.Errorf("%s: %w", folder.Path, err)
 		}
-		disk := former{Former: folder, state: lastState(f)}
+		state, whole := lastState(f)
+		disk := former{Former: folder, state: state}
 		if disk.state != nil {
+			disk.blank = whole && !folder.Damaged && state.Clock == 0
 			registers := slices.Sorted(maps.Keys(disk.state.Topology().Plan().Layout.Registers))
 			disk.served = slices.DeleteFunc(registers, func(register placement.Register) bool { return !disk.state.Serves(register) })
 		}
@@ -53,24 +57,27 @@ func findFormers(volume *storage.Volume, present placement.Tenure) (*formers, er
 	return found, err
 }
 
-// lastState follows a former folder's epochs and copies as far as its log can be read.
-func lastState(f *storage.Folder) *causal.State {
+// lastState follows a former folder's epochs and copies as far as its log can be read, and reports whether
+// that is to its end.
+func lastState(f *storage.Folder) (_ *causal.State, whole bool) {
 	epochs, err := topologies(f.Config)
 	if f.State == nil || len(epochs) == 0 || err != nil {
-		return nil
+		return nil, false
 	}
 	checkpoint := f.State.Recovered()
 	core, err := causal.NewCore(epochs, checkpoint.Causal)
 	if err != nil {
-		return nil
+		return nil, false
 	}
 	for index := checkpoint.Index + 1; f.Log != nil; index++ {
 		entry, err := f.Log.Get(index)
 		if err != nil || core.Replay(entry.Record) != nil {
+			_, last := f.Log.Bounds()
+			whole = index > last
 			break
 		}
 	}
-	return new(core.State())
+	return new(core.State()), whole
 }
 
 func (f *formers) get(incarnation placement.Incarnation) (former, bool) {
@@ -83,9 +90,9 @@ func (f *formers) get(incarnation placement.Incarnation) (former, bool) {
 func (f *formers) report(report *rebalance.Report, state causal.State) {
 	f.mu.Lock()
 	defer f.mu.Unlock()
-	report.Salvaged, report.Heirlooms = f.salvaged, map[placement.Incarnation][]placement.Register{}
+	report.Salvaged, report.Blank, report.Heirlooms = f.salvaged, true, map[placement.Incarnation][]placement.Register{}
 	for incarnation, disk := range f.disks {
-		report.Heirlooms[incarnation] = disk.served
+		report.Heirlooms[incarnation], report.Blank = disk.served, report.Blank && disk.blank
 	}
 	for _, learner := range f.failed {
 		if state.Learning(learner) {

@@ -34,6 +34,8 @@ type keeper struct {
 	// Only the loop uses these. flushing gives the result of the checkpoint under way, if there is one.
 	unflushed int
 	flushing  chan error
+	// moved says that the state has changed in what is not logged.
+	moved bool
 	// cost is that of all that has been logged since the start.
 	cost cost
 
@@ -86,11 +88,11 @@ func (k *keeper) offerCheckpoint() error {
 // startCheckpoint first waits for the one before it. That holds up the loop, and so the writers,
 // when the state file cannot keep up.
 func (k *keeper) startCheckpoint() error {
-	if err := k.settle(); err != nil || k.unflushed == 0 {
+	if err := k.settle(); err != nil || k.unflushed == 0 && !k.moved {
 		return err
 	}
 	point, written, flushed, result := k.folder.State.Freeze(), k.written.Load(), k.cost, make(chan error, 1)
-	k.unflushed, k.flushing = 0, result
+	k.unflushed, k.moved, k.flushing = 0, false, result
 	go func() {
 		err := k.folder.State.FlushBy(point, k.room.persist)
 		if err == nil {

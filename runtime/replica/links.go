@@ -3,6 +3,7 @@ package replica
 // This file is what peer links see of a replica.
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -74,19 +75,31 @@ func (r *Replica) Receive(link causal.Link, updates []causal.Update, seal bool) 
 }
 
 // Markers hands the core those that came behind a neighbour's updates. They show in Point once those do.
-func (r *Replica) Markers(link causal.Link, markers causal.Stamp) error {
+func (r *Replica) Markers(link causal.Link, markers causal.Stamp, disks []causal.Meeting) error {
 	defer r.notify()
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	return r.core.Markers(link, markers)
+	return r.core.Markers(link, markers, disks)
 }
 
-// Hear is causal.Progress.Hear.
-func (r *Replica) Hear(link causal.Link, reports []causal.Report) error {
+// Hear is causal.Progress.Hear and Echo.
+func (r *Replica) Hear(link causal.Link, reports []causal.Report, echoes causal.Stamp) error {
+	r.progress.mu.Lock()
+	state := r.Point().Causal
+	err := cmp.Or(r.progress.heard.Hear(state, link, reports), r.progress.heard.Echo(state, link, echoes))
+	r.progress.announce()
+	r.progress.mu.Unlock()
+	if errors.Is(err, causal.ErrRolledBack) {
+		r.Fence(rebalance.Older, err)
+	}
+	return err
+}
+
+// Echoes is causal.Outbound.Echoes.
+func (r *Replica) Echoes(outbound *causal.Outbound) causal.Stamp {
 	r.progress.mu.Lock()
 	defer r.progress.mu.Unlock()
-	defer r.progress.announce()
-	return r.progress.heard.Hear(r.Point().Causal, link, reports)
+	return outbound.Echoes(r.Point().Causal, r.progress.heard)
 }
 
 // Reports is causal.Outbound.Reports. The channel is closed when more has been heard.

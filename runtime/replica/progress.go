@@ -74,6 +74,12 @@ func (p *progress) announce() {
 	}
 }
 
+func (p *progress) creditor(state causal.State) placement.Replica {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return p.heard.Creditor(state)
+}
+
 func (p *progress) everywhere(state causal.State, mark causal.Mark) bool {
 	p.mu.Lock()
 	defer p.mu.Unlock()

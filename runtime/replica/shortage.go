@@ -1,6 +1,7 @@
 package replica
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"fmt"
@@ -19,6 +20,9 @@ func (r *Replica) Shortage() string {
 	case short[byPeer]:
 		return "its volume is nearly full, so it refuses writes and takes no updates from other replicas"
 	case short[byCaller]:
+		if creditor := r.progress.creditor(r.Point().Causal); creditor != "" {
+			return fmt.Sprintf("its volume is nearly full, so it refuses writes, and takes updates only from %s while it has a backlog for that side of the tree", creditor)
+		}
 		return "its volume is nearly full, so it refuses writes"
 	}
 	return ""
@@ -118,7 +122,17 @@ func (r *Replica) ready(showing causal.State) causal.Batch {
 	if r.withheld = left <= 0; r.withheld {
 		return r.core.Withhold()
 	}
-	return r.core.Ready(int(min(left/worstCost+1, commitLimit)))
+	limit := func(left cost) int { return int(min(left/worstCost+1, commitLimit)) }
+	// What a replica is to relay adds to its backlog as a caller's write does, and so must leave as much room.
+	if shared := r.room().left(byCaller); shared < worstCost*commitLimit {
+		if creditor := r.progress.creditor(showing); creditor != "" {
+			if r.withheld = shared <= 0; r.withheld {
+				return r.core.ReadyFrom(creditor, limit(left))
+			}
+			left = shared
+		}
+	}
+	return r.core.Ready(limit(left))
 }
 
 // tend truncates the log and renews the budget, regularly and whenever room runs low.
@@ -126,7 +140,7 @@ func (r *Replica) tend(ctx context.Context) error {
 	timer := time.NewTicker(min(time.Second, r.tuning.CheckpointEvery))
 	defer timer.Stop()
 	for told := ""; ; {
-		if err := r.makeRoom(ctx); err != nil {
+		if err := cmp.Or(r.narrowLacks(), r.makeRoom(ctx)); err != nil {
 			return err
 		}
 		if shortage := r.Shortage(); shortage != told {

@@ -211,6 +211,7 @@ func (r *replica) report() rebalance.Report {
 			report.Copies[learner.Register] = rebalance.Copy{Since: learner.Since, Failed: true}
 		}
 	}
+	report.Blank = !slices.ContainsFunc(r.former, func(former formerFolder) bool { return former.state.Clock > 0 })
 	for _, former := range r.former {
 		report.Heirlooms[former.incarnation] = nil
 		for register := range former.state.Topology().Plan().Layout.Registers {

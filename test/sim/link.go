@@ -87,7 +87,7 @@ func (l *link) connect() bool {
 	l.outbound, err = ours.Resume(l.to.name, theirs.Applied(l.from.name), theirs.Topology().Counters())
 	must(err)
 	l.inbound = theirs.Accept(l.from.name)
-	l.inbound.Expect(ours.Topology().Counters())
+	must(l.inbound.Expect(ours.Topology().Counters()))
 	// The real link searches its log for this place too.
 	for l.next < len(l.from.log) && l.from.log[l.next].Clock <= l.outbound.Through() {
 		l.next++
@@ -114,7 +114,7 @@ func (l *link) send() {
 	if ours, _ := l.from.shown.At(l.id.Epoch); l.outbound.Position() != ours.Written(l.id.Peer) {
 		failf(Durability, "%s has dropped updates that %s lacks", l.from.name, l.id.Peer)
 	}
-	if stamp := l.outbound.Markers(l.from.shown); len(stamp) > 0 {
+	if stamp, _ := l.outbound.Markers(l.from.shown); len(stamp) > 0 {
 		l.markers = append(l.markers, markers{l.outbound.Position().Count, stamp})
 		l.stats[Notes] += len(stamp)
 	}
@@ -155,7 +155,7 @@ func (l *link) deliver() {
 		l.inFlight, l.markers, l.sealing = nil, nil, false
 		return
 	case len(l.markers) > 0 && !slices.ContainsFunc(l.inFlight, func(u causal.Update) bool { return u.Stamp[0].N <= l.markers[0].after }):
-		must(l.to.core.Markers(l.back(), l.markers[0].stamp))
+		must(l.to.core.Markers(l.back(), l.markers[0].stamp, nil))
 		l.markers = l.markers[1:]
 		return
 	case len(l.inFlight) == 0:
@@ -203,6 +203,10 @@ func (l *link) acknowledge() {
 		return
 	}
 	if theirs, open := l.to.shown.At(l.id.Epoch); open && theirs.Carries(l.back()) {
+		l.from.narrowLacks()
+		if echoes := l.outbound.Echoes(l.from.shown, l.from.progress); len(echoes) > 0 {
+			must(l.to.progress.Echo(l.to.shown, l.back(), echoes))
+		}
 		if reports := l.outbound.Reports(l.from.shown, l.from.progress); len(reports) > 0 {
 			must(l.to.progress.Hear(l.to.shown, l.back(), reports))
 			l.stats[Notes] += len(reports)

@@ -110,13 +110,16 @@ func (r *replica) write(s *session) {
 	s.waiting, r.writers, r.unlogged = true, append(r.writers, s), append(r.unlogged, s.truth)
 }
 
-// commit takes no remote updates if the limit is zero, as on a full volume.
+// commit takes no remote updates if the limit is zero, as on a full volume, but those of a creditor in a tree.
 func (r *replica) commit(sizeLimit int) {
 	var batch causal.Batch
-	if sizeLimit == 0 {
-		batch = r.core.Withhold()
-	} else {
+	switch creditor := r.progress.Creditor(r.shown); {
+	case sizeLimit > 0:
 		batch = r.core.Ready(sizeLimit)
+	case creditor != "":
+		batch = r.core.ReadyFrom(creditor, 1)
+	default:
+		batch = r.core.Withhold()
 	}
 	if batch.Record != nil {
 		r.log = append(r.log, *batch.Record)

@@ -2,6 +2,7 @@ package sim
 
 import (
 	"slices"
+	"sort"
 
 	"github.com/causeway-kv/causeway/placement"
 	"github.com/causeway-kv/causeway/runtime/causal"
@@ -120,6 +121,19 @@ func (r *replica) checkPassing(u causal.Update, truth *written) {
 		failf(Residency, "%s is not on the way of %+v", r.name, u)
 	}
 	r.stats["updates relayed"]++
+}
+
+// narrowLacks reads a little further for each, as a round of the real replica may.
+func (r *replica) narrowLacks() {
+	for _, lack := range r.progress.Lacks(r.shown) {
+		next := sort.Search(len(r.log), func(i int) bool { return r.log[i].Clock > lack.Through })
+		for _, record := range r.log[next:min(next+3, len(r.log))] {
+			if !lack.Pass(record) {
+				break
+			}
+		}
+		r.progress.Narrow(lack)
+	}
 }
 
 // checkAtRest expects word of each update to have got everywhere, by whatever way the mode sends it:

@@ -711,8 +711,12 @@ type Batch struct {
 	Seal bool `protobuf:"varint,3,opt,name=seal,proto3" json:"seal,omitempty"`
 	// On a tree's link: how many steps some replicas had taken, which the callee is to note once it has
 	// applied these updates. Pairs of how many counters to skip and a value.
-	Markers       []uint64  `protobuf:"varint,4,rep,packed,name=markers,proto3" json:"markers,omitempty"`
-	Reports       []*Report `protobuf:"bytes,5,rep,name=reports,proto3" json:"reports,omitempty"`
+	Markers []uint64  `protobuf:"varint,4,rep,packed,name=markers,proto3" json:"markers,omitempty"`
+	Reports []*Report `protobuf:"bytes,5,rep,name=reports,proto3" json:"reports,omitempty"`
+	// With the first marker of each replica but the caller: the disk whose steps it counts.
+	Disks []*Disk `protobuf:"bytes,6,rep,name=disks,proto3" json:"disks,omitempty"`
+	// The highest markers, of the replicas on the callee's side, that any on the caller's side has. Coded as markers.
+	Echoes        []uint64 `protobuf:"varint,7,rep,packed,name=echoes,proto3" json:"echoes,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -782,6 +786,80 @@ func (x *Batch) GetReports() []*Report {
 	return nil
 }
 
+func (x *Batch) GetDisks() []*Disk {
+	if x != nil {
+		return x.Disks
+	}
+	return nil
+}
+
+func (x *Batch) GetEchoes() []uint64 {
+	if x != nil {
+		return x.Echoes
+	}
+	return nil
+}
+
+type Disk struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Replica       string                 `protobuf:"bytes,1,opt,name=replica,proto3" json:"replica,omitempty"`
+	Tenure        uint64                 `protobuf:"varint,2,opt,name=tenure,proto3" json:"tenure,omitempty"`
+	Incarnation   uint64                 `protobuf:"fixed64,3,opt,name=incarnation,proto3" json:"incarnation,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Disk) Reset() {
+	*x = Disk{}
+	mi := &file_causeway_peer_v1_peer_proto_msgTypes[8]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Disk) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Disk) ProtoMessage() {}
+
+func (x *Disk) ProtoReflect() protoreflect.Message {
+	mi := &file_causeway_peer_v1_peer_proto_msgTypes[8]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Disk.ProtoReflect.Descriptor instead.
+func (*Disk) Descriptor() ([]byte, []int) {
+	return file_causeway_peer_v1_peer_proto_rawDescGZIP(), []int{8}
+}
+
+func (x *Disk) GetReplica() string {
+	if x != nil {
+		return x.Replica
+	}
+	return ""
+}
+
+func (x *Disk) GetTenure() uint64 {
+	if x != nil {
+		return x.Tenure
+	}
+	return 0
+}
+
+func (x *Disk) GetIncarnation() uint64 {
+	if x != nil {
+		return x.Incarnation
+	}
+	return 0
+}
+
 // Report goes through a tree from one holder to another. Replicas are numbered from 0 in order of name.
 type Report struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -798,7 +876,7 @@ type Report struct {
 
 func (x *Report) Reset() {
 	*x = Report{}
-	mi := &file_causeway_peer_v1_peer_proto_msgTypes[8]
+	mi := &file_causeway_peer_v1_peer_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -810,7 +888,7 @@ func (x *Report) String() string {
 func (*Report) ProtoMessage() {}
 
 func (x *Report) ProtoReflect() protoreflect.Message {
-	mi := &file_causeway_peer_v1_peer_proto_msgTypes[8]
+	mi := &file_causeway_peer_v1_peer_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -823,7 +901,7 @@ func (x *Report) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Report.ProtoReflect.Descriptor instead.
 func (*Report) Descriptor() ([]byte, []int) {
-	return file_causeway_peer_v1_peer_proto_rawDescGZIP(), []int{8}
+	return file_causeway_peer_v1_peer_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *Report) GetFrom() uint32 {
@@ -899,7 +977,7 @@ type Update struct {
 
 func (x *Update) Reset() {
 	*x = Update{}
-	mi := &file_causeway_peer_v1_peer_proto_msgTypes[9]
+	mi := &file_causeway_peer_v1_peer_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -911,7 +989,7 @@ func (x *Update) String() string {
 func (*Update) ProtoMessage() {}
 
 func (x *Update) ProtoReflect() protoreflect.Message {
-	mi := &file_causeway_peer_v1_peer_proto_msgTypes[9]
+	mi := &file_causeway_peer_v1_peer_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -924,7 +1002,7 @@ func (x *Update) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Update.ProtoReflect.Descriptor instead.
 func (*Update) Descriptor() ([]byte, []int) {
-	return file_causeway_peer_v1_peer_proto_rawDescGZIP(), []int{9}
+	return file_causeway_peer_v1_peer_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *Update) GetRegister() string {
@@ -1022,7 +1100,7 @@ type Refusal struct {
 
 func (x *Refusal) Reset() {
 	*x = Refusal{}
-	mi := &file_causeway_peer_v1_peer_proto_msgTypes[10]
+	mi := &file_causeway_peer_v1_peer_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1034,7 +1112,7 @@ func (x *Refusal) String() string {
 func (*Refusal) ProtoMessage() {}
 
 func (x *Refusal) ProtoReflect() protoreflect.Message {
-	mi := &file_causeway_peer_v1_peer_proto_msgTypes[10]
+	mi := &file_causeway_peer_v1_peer_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1047,7 +1125,7 @@ func (x *Refusal) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Refusal.ProtoReflect.Descriptor instead.
 func (*Refusal) Descriptor() ([]byte, []int) {
-	return file_causeway_peer_v1_peer_proto_rawDescGZIP(), []int{10}
+	return file_causeway_peer_v1_peer_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *Refusal) GetReason() string {
@@ -1076,7 +1154,7 @@ type ForwardRequest struct {
 
 func (x *ForwardRequest) Reset() {
 	*x = ForwardRequest{}
-	mi := &file_causeway_peer_v1_peer_proto_msgTypes[11]
+	mi := &file_causeway_peer_v1_peer_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1088,7 +1166,7 @@ func (x *ForwardRequest) String() string {
 func (*ForwardRequest) ProtoMessage() {}
 
 func (x *ForwardRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_causeway_peer_v1_peer_proto_msgTypes[11]
+	mi := &file_causeway_peer_v1_peer_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1101,7 +1179,7 @@ func (x *ForwardRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ForwardRequest.ProtoReflect.Descriptor instead.
 func (*ForwardRequest) Descriptor() ([]byte, []int) {
-	return file_causeway_peer_v1_peer_proto_rawDescGZIP(), []int{11}
+	return file_causeway_peer_v1_peer_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *ForwardRequest) GetHello() *Hello {
@@ -1136,7 +1214,7 @@ type ForwardResponse struct {
 
 func (x *ForwardResponse) Reset() {
 	*x = ForwardResponse{}
-	mi := &file_causeway_peer_v1_peer_proto_msgTypes[12]
+	mi := &file_causeway_peer_v1_peer_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1148,7 +1226,7 @@ func (x *ForwardResponse) String() string {
 func (*ForwardResponse) ProtoMessage() {}
 
 func (x *ForwardResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_causeway_peer_v1_peer_proto_msgTypes[12]
+	mi := &file_causeway_peer_v1_peer_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1161,7 +1239,7 @@ func (x *ForwardResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use ForwardResponse.ProtoReflect.Descriptor instead.
 func (*ForwardResponse) Descriptor() ([]byte, []int) {
-	return file_causeway_peer_v1_peer_proto_rawDescGZIP(), []int{12}
+	return file_causeway_peer_v1_peer_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *ForwardResponse) GetUpdates() []*Update {
@@ -1192,7 +1270,7 @@ type CopyRequest struct {
 
 func (x *CopyRequest) Reset() {
 	*x = CopyRequest{}
-	mi := &file_causeway_peer_v1_peer_proto_msgTypes[13]
+	mi := &file_causeway_peer_v1_peer_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1204,7 +1282,7 @@ func (x *CopyRequest) String() string {
 func (*CopyRequest) ProtoMessage() {}
 
 func (x *CopyRequest) ProtoReflect() protoreflect.Message {
-	mi := &file_causeway_peer_v1_peer_proto_msgTypes[13]
+	mi := &file_causeway_peer_v1_peer_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1217,7 +1295,7 @@ func (x *CopyRequest) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CopyRequest.ProtoReflect.Descriptor instead.
 func (*CopyRequest) Descriptor() ([]byte, []int) {
-	return file_causeway_peer_v1_peer_proto_rawDescGZIP(), []int{13}
+	return file_causeway_peer_v1_peer_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *CopyRequest) GetHello() *Hello {
@@ -1260,7 +1338,7 @@ type CopyResponse struct {
 
 func (x *CopyResponse) Reset() {
 	*x = CopyResponse{}
-	mi := &file_causeway_peer_v1_peer_proto_msgTypes[14]
+	mi := &file_causeway_peer_v1_peer_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1272,7 +1350,7 @@ func (x *CopyResponse) String() string {
 func (*CopyResponse) ProtoMessage() {}
 
 func (x *CopyResponse) ProtoReflect() protoreflect.Message {
-	mi := &file_causeway_peer_v1_peer_proto_msgTypes[14]
+	mi := &file_causeway_peer_v1_peer_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1285,7 +1363,7 @@ func (x *CopyResponse) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use CopyResponse.ProtoReflect.Descriptor instead.
 func (*CopyResponse) Descriptor() ([]byte, []int) {
-	return file_causeway_peer_v1_peer_proto_rawDescGZIP(), []int{14}
+	return file_causeway_peer_v1_peer_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *CopyResponse) GetKeys() []*Update {
@@ -1367,13 +1445,19 @@ const file_causeway_peer_v1_peer_proto_rawDesc = "" +
 	"\bPosition\x12\x14\n" +
 	"\x05count\x18\x01 \x01(\x04R\x05count\x12\x14\n" +
 	"\x05clock\x18\x02 \x01(\x06R\x05clock\x12\x10\n" +
-	"\x03sum\x18\x03 \x01(\aR\x03sum\"\xb5\x01\n" +
+	"\x03sum\x18\x03 \x01(\aR\x03sum\"\xfb\x01\n" +
 	"\x05Batch\x122\n" +
 	"\aupdates\x18\x01 \x03(\v2\x18.causeway.peer.v1.UpdateR\aupdates\x12\x16\n" +
 	"\x06stable\x18\x02 \x01(\x06R\x06stable\x12\x12\n" +
 	"\x04seal\x18\x03 \x01(\bR\x04seal\x12\x18\n" +
 	"\amarkers\x18\x04 \x03(\x04R\amarkers\x122\n" +
-	"\areports\x18\x05 \x03(\v2\x18.causeway.peer.v1.ReportR\areports\"p\n" +
+	"\areports\x18\x05 \x03(\v2\x18.causeway.peer.v1.ReportR\areports\x12,\n" +
+	"\x05disks\x18\x06 \x03(\v2\x16.causeway.peer.v1.DiskR\x05disks\x12\x16\n" +
+	"\x06echoes\x18\a \x03(\x04R\x06echoes\"Z\n" +
+	"\x04Disk\x12\x18\n" +
+	"\areplica\x18\x01 \x01(\tR\areplica\x12\x16\n" +
+	"\x06tenure\x18\x02 \x01(\x04R\x06tenure\x12 \n" +
+	"\vincarnation\x18\x03 \x01(\x06R\vincarnation\"p\n" +
 	"\x06Report\x12\x12\n" +
 	"\x04from\x18\x01 \x01(\rR\x04from\x12\x0e\n" +
 	"\x02to\x18\x02 \x01(\rR\x02to\x12\x14\n" +
@@ -1431,7 +1515,7 @@ func file_causeway_peer_v1_peer_proto_rawDescGZIP() []byte {
 	return file_causeway_peer_v1_peer_proto_rawDescData
 }
 
-var file_causeway_peer_v1_peer_proto_msgTypes = make([]protoimpl.MessageInfo, 15)
+var file_causeway_peer_v1_peer_proto_msgTypes = make([]protoimpl.MessageInfo, 16)
 var file_causeway_peer_v1_peer_proto_goTypes = []any{
 	(*LinkRequest)(nil),     // 0: causeway.peer.v1.LinkRequest
 	(*LinkResponse)(nil),    // 1: causeway.peer.v1.LinkResponse
@@ -1441,43 +1525,45 @@ var file_causeway_peer_v1_peer_proto_goTypes = []any{
 	(*Welcome)(nil),         // 5: causeway.peer.v1.Welcome
 	(*Position)(nil),        // 6: causeway.peer.v1.Position
 	(*Batch)(nil),           // 7: causeway.peer.v1.Batch
-	(*Report)(nil),          // 8: causeway.peer.v1.Report
-	(*Update)(nil),          // 9: causeway.peer.v1.Update
-	(*Refusal)(nil),         // 10: causeway.peer.v1.Refusal
-	(*ForwardRequest)(nil),  // 11: causeway.peer.v1.ForwardRequest
-	(*ForwardResponse)(nil), // 12: causeway.peer.v1.ForwardResponse
-	(*CopyRequest)(nil),     // 13: causeway.peer.v1.CopyRequest
-	(*CopyResponse)(nil),    // 14: causeway.peer.v1.CopyResponse
+	(*Disk)(nil),            // 8: causeway.peer.v1.Disk
+	(*Report)(nil),          // 9: causeway.peer.v1.Report
+	(*Update)(nil),          // 10: causeway.peer.v1.Update
+	(*Refusal)(nil),         // 11: causeway.peer.v1.Refusal
+	(*ForwardRequest)(nil),  // 12: causeway.peer.v1.ForwardRequest
+	(*ForwardResponse)(nil), // 13: causeway.peer.v1.ForwardResponse
+	(*CopyRequest)(nil),     // 14: causeway.peer.v1.CopyRequest
+	(*CopyResponse)(nil),    // 15: causeway.peer.v1.CopyResponse
 }
 var file_causeway_peer_v1_peer_proto_depIdxs = []int32{
 	4,  // 0: causeway.peer.v1.LinkRequest.hello:type_name -> causeway.peer.v1.Hello
 	7,  // 1: causeway.peer.v1.LinkRequest.batch:type_name -> causeway.peer.v1.Batch
-	10, // 2: causeway.peer.v1.LinkRequest.refusal:type_name -> causeway.peer.v1.Refusal
+	11, // 2: causeway.peer.v1.LinkRequest.refusal:type_name -> causeway.peer.v1.Refusal
 	2,  // 3: causeway.peer.v1.LinkRequest.beat:type_name -> causeway.peer.v1.Beat
 	5,  // 4: causeway.peer.v1.LinkResponse.welcome:type_name -> causeway.peer.v1.Welcome
 	6,  // 5: causeway.peer.v1.LinkResponse.acknowledged:type_name -> causeway.peer.v1.Position
-	10, // 6: causeway.peer.v1.LinkResponse.refusal:type_name -> causeway.peer.v1.Refusal
+	11, // 6: causeway.peer.v1.LinkResponse.refusal:type_name -> causeway.peer.v1.Refusal
 	2,  // 7: causeway.peer.v1.LinkResponse.beat:type_name -> causeway.peer.v1.Beat
 	3,  // 8: causeway.peer.v1.Hello.from_process:type_name -> causeway.peer.v1.Process
 	6,  // 9: causeway.peer.v1.Welcome.applied:type_name -> causeway.peer.v1.Position
 	3,  // 10: causeway.peer.v1.Welcome.process:type_name -> causeway.peer.v1.Process
-	9,  // 11: causeway.peer.v1.Batch.updates:type_name -> causeway.peer.v1.Update
-	8,  // 12: causeway.peer.v1.Batch.reports:type_name -> causeway.peer.v1.Report
-	4,  // 13: causeway.peer.v1.ForwardRequest.hello:type_name -> causeway.peer.v1.Hello
-	9,  // 14: causeway.peer.v1.ForwardResponse.updates:type_name -> causeway.peer.v1.Update
-	4,  // 15: causeway.peer.v1.CopyRequest.hello:type_name -> causeway.peer.v1.Hello
-	9,  // 16: causeway.peer.v1.CopyResponse.keys:type_name -> causeway.peer.v1.Update
-	0,  // 17: causeway.peer.v1.PeerService.Link:input_type -> causeway.peer.v1.LinkRequest
-	11, // 18: causeway.peer.v1.PeerService.Forward:input_type -> causeway.peer.v1.ForwardRequest
-	13, // 19: causeway.peer.v1.PeerService.Copy:input_type -> causeway.peer.v1.CopyRequest
-	1,  // 20: causeway.peer.v1.PeerService.Link:output_type -> causeway.peer.v1.LinkResponse
-	12, // 21: causeway.peer.v1.PeerService.Forward:output_type -> causeway.peer.v1.ForwardResponse
-	14, // 22: causeway.peer.v1.PeerService.Copy:output_type -> causeway.peer.v1.CopyResponse
-	20, // [20:23] is the sub-list for method output_type
-	17, // [17:20] is the sub-list for method input_type
-	17, // [17:17] is the sub-list for extension type_name
-	17, // [17:17] is the sub-list for extension extendee
-	0,  // [0:17] is the sub-list for field type_name
+	10, // 11: causeway.peer.v1.Batch.updates:type_name -> causeway.peer.v1.Update
+	9,  // 12: causeway.peer.v1.Batch.reports:type_name -> causeway.peer.v1.Report
+	8,  // 13: causeway.peer.v1.Batch.disks:type_name -> causeway.peer.v1.Disk
+	4,  // 14: causeway.peer.v1.ForwardRequest.hello:type_name -> causeway.peer.v1.Hello
+	10, // 15: causeway.peer.v1.ForwardResponse.updates:type_name -> causeway.peer.v1.Update
+	4,  // 16: causeway.peer.v1.CopyRequest.hello:type_name -> causeway.peer.v1.Hello
+	10, // 17: causeway.peer.v1.CopyResponse.keys:type_name -> causeway.peer.v1.Update
+	0,  // 18: causeway.peer.v1.PeerService.Link:input_type -> causeway.peer.v1.LinkRequest
+	12, // 19: causeway.peer.v1.PeerService.Forward:input_type -> causeway.peer.v1.ForwardRequest
+	14, // 20: causeway.peer.v1.PeerService.Copy:input_type -> causeway.peer.v1.CopyRequest
+	1,  // 21: causeway.peer.v1.PeerService.Link:output_type -> causeway.peer.v1.LinkResponse
+	13, // 22: causeway.peer.v1.PeerService.Forward:output_type -> causeway.peer.v1.ForwardResponse
+	15, // 23: causeway.peer.v1.PeerService.Copy:output_type -> causeway.peer.v1.CopyResponse
+	21, // [21:24] is the sub-list for method output_type
+	18, // [18:21] is the sub-list for method input_type
+	18, // [18:18] is the sub-list for extension type_name
+	18, // [18:18] is the sub-list for extension extendee
+	0,  // [0:18] is the sub-list for field type_name
 }
 
 func init() { file_causeway_peer_v1_peer_proto_init() }
@@ -1501,7 +1587,7 @@ func file_causeway_peer_v1_peer_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_causeway_peer_v1_peer_proto_rawDesc), len(file_causeway_peer_v1_peer_proto_rawDesc)),
 			NumEnums:      0,
-			NumMessages:   15,
+			NumMessages:   16,
 			NumExtensions: 0,
 			NumServices:   1,
 		},
