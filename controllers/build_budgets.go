@@ -14,7 +14,7 @@ import (
 
 // budget is a set of replicas of which one at a time may be down. The eviction API refuses a pod that
 // two PodDisruptionBudgets select, so there cannot be one for each register: a budget has all the
-// replicas that shared registers join, directly or through others.
+// replicas that shared registers, witnesses or the links of a tree join, directly or through others.
 type budget struct {
 	name string
 	// replicas is in order of name.
@@ -56,7 +56,7 @@ func (b blueprint) lastServers(serving map[placement.Register][]placement.Replic
 	return last
 }
 
-// budgets leaves out a replica that shares no register: no wait would keep its registers available.
+// budgets leaves out a replica that is joined to no other: no wait would keep its registers available.
 func (b blueprint) budgets(serving map[placement.Register][]placement.Replica) []budget {
 	if b.NoBudgets {
 		return nil
@@ -69,10 +69,28 @@ func (b blueprint) budgets(serving map[placement.Register][]placement.Replica) [
 		}
 		return replica
 	}
+	join := func(one, other placement.Replica) {
+		if one, other = root(one), root(other); one != other {
+			first[max(one, other)] = min(one, other)
+		}
+	}
 	for _, holders := range b.holders() {
 		for _, holder := range holders[1:] {
-			if one, other := root(holders[0]), root(holder); one != other {
-				first[max(one, other)] = min(one, other)
+			join(holders[0], holder)
+		}
+	}
+	// A holder that stops while its relay or witness is down cannot hand over its last writes. Whatever
+	// follows from them then waits for its return, on replicas that hold none of its registers too.
+	for _, plan := range b.Placement.Epochs {
+		if plan.Layout.Tracking.IsZero() {
+			continue
+		}
+		links := placement.NewShareGraph(plan.Layout)
+		for _, replica := range b.replicas {
+			for _, neighbour := range links.Neighbours(replica) {
+				if b.runs(neighbour) {
+					join(replica, neighbour)
+				}
 			}
 		}
 	}
