@@ -25,6 +25,7 @@ import (
 const (
 	reasonStorageChanged    = "StorageChanged"
 	reasonZoneChanged       = "ZoneChanged"
+	reasonReplicaTooOld     = "ReplicaTooOld"
 	reasonRecordUnusable    = "RecordUnusable"
 	reasonNameTaken         = "NameTaken"
 	reasonAuthorityUnusable = "AuthorityUnusable"
@@ -58,6 +59,7 @@ var steps = []step{
 	{name: "label pods", run: (*pass).labelPods},
 	{name: "publish Services", run: (*pass).publishServices},
 	{name: "configure the replicas", run: (*pass).configure},
+	{name: "account for tracking", run: (*pass).accountForTracking},
 	{name: "sweep", run: (*pass).sweep},
 }
 
@@ -104,6 +106,10 @@ type pass struct {
 	cleared []placement.Replica
 	// awaited says more exactly than the steps of a rebalance can what a replica is waited for.
 	awaited map[placement.Replica]string
+
+	// decide
+	// untracking is a replica that keeps the spec's tracking out of the record, if one does.
+	untracking placement.Replica
 
 	// plan
 	blueprint blueprint

@@ -40,6 +40,8 @@ type process struct {
 	// links replaces the real ones, which come and go at their own pace.
 	links []admin.LinkStatus
 	fault string
+	// predatesTracking has it report as a release from before tracking does.
+	predatesTracking bool
 	// failure is the answer to every call, and refusal to a config.
 	failure, refusal error
 	// refused counts the configs that the replica itself has refused.
@@ -54,7 +56,10 @@ func (r *process) with(use func(*process)) {
 
 func (r *process) Status() admin.Status {
 	status := r.node.Status()
-	r.with(func(r *process) { status.Config, status.Links, status.Fault = r.digest, r.links, status.Fault+r.fault })
+	r.with(func(r *process) {
+		status.Config, status.Links, status.Fault = r.digest, r.links, status.Fault+r.fault
+		status.Report.Tracks = status.Report.Tracks && !r.predatesTracking
+	})
 	return status
 }
 

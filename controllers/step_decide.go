@@ -63,7 +63,7 @@ func (p *pass) advance(ctx context.Context, r *record) (from rebalance.Revision,
 	for {
 		from = r.Placement.Revision
 		seen := rebalance.Observed{Reports: p.reports(r.Placement), Cleared: p.cleared, Now: p.now()}
-		if r.Placement, p.seen.Progress = rebalance.Next(r.Placement, p.wish, seen); p.seen.Progress.Recall == "" {
+		if r.Placement, p.seen.Progress = rebalance.Next(r.Placement, p.wishFor(r.Placement, seen), seen); p.seen.Progress.Recall == "" {
 			break
 		}
 		if r.Placement, err = p.fetchRecord(ctx, p.sightings[p.seen.Progress.Recall]); err != nil {

@@ -50,6 +50,8 @@ type Report struct {
 	Pinned   placement.Incarnation `json:"pinned,omitempty"`
 	// Index is the last entry of its log.
 	Index uint64 `json:"index"`
+	// Tracks means that it takes a record that is Tracked. A release from before tracking leaves it out.
+	Tracks bool `json:"tracks,omitempty"`
 
 	// The replica has the plans from Settled to Prepared, and has deleted what only earlier ones
 	// gave it. It writes in Epoch, and has applied everything from before Draining.

@@ -127,6 +127,7 @@ func (r *Replica) Report() rebalance.Report {
 		Tenure: r.folder.Tenure, Incarnation: r.folder.Incarnation, Revision: record.Revision, Pinned: record.Members[r.self].Incarnation,
 		Index: uint64(point.Index), Settled: state.Settled(), Draining: state.Draining, Epoch: state.Epoch, Prepared: state.Prepared(),
 		Copies: map[placement.Register]rebalance.Copy{}, Sizes: r.folder.State.Sizes(), Horizons: map[placement.Register]placement.Horizon{},
+		Tracks: true,
 	}
 	if fence := r.fence.Load(); fence != nil {
 		report.Fence = *fence
