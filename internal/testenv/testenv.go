@@ -61,6 +61,8 @@ func Start() (*Env, error) {
 	}}
 	// Some distributions turn this plugin on, and it asks more of an operator's RBAC.
 	env.ControlPlane.GetAPIServer().Configure().Append("enable-admission-plugins", "OwnerReferencesPermissionEnforcement")
+	// Nothing here deletes the Services of a finished test, and the default range has only 254 addresses.
+	env.ControlPlane.GetAPIServer().Configure().Set("service-cluster-ip-range", "10.0.0.0/16")
 	if err := env.audit(); err != nil {
 		return nil, err
 	}
