@@ -120,7 +120,7 @@ func TestTreeJoinsAllThatShareAndCrossesZonesLeast(t *testing.T) {
 func TestTreeKeepsTheGivenLinksAndMendsALoss(t *testing.T) {
 	star := []TreeLink{{"r000", "r001"}, {"r000", "r002"}, {"r000", "r003"}}
 	r := ringRequest(5, Tracking{Mode: Tree, Tree: star})
-	if got, want := planOf(t, r).Layout.Tracking.Tree, append(star, TreeLink{"r003", "r004"}); !slices.Equal(got, want) {
+	if got, want := planOf(t, r).Layout.Tracking.Tree, slices.Concat(star, []TreeLink{{"r003", "r004"}}); !slices.Equal(got, want) {
 		t.Errorf("got %v, want %v", got, want)
 	}
 	r.Replicas[0].Lost = true

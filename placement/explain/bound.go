@@ -79,7 +79,7 @@ func connectedParts(replicas []placement.Replica, neighbours map[placement.Repli
 		}
 		p := &part{members: []placement.Replica{first}, fewestHolders: len(replicas)}
 		parts, partOf[first] = append(parts, p), p
-		for n := 0; n < len(p.members); n++ { //nolint:intrange // The list grows.
+		for n := 0; n < len(p.members); n++ { // The list grows.
 			around := neighbours[p.members[n]]
 			p.edges, p.mostEdges = p.edges+len(around), max(p.mostEdges, len(around))
 			for _, next := range around {
