@@ -42,9 +42,9 @@ func rebalancing(change edit) inject {
 	return func(ctx context.Context, f *fault) error {
 		var what string
 		f.manager.want(func(wish *rebalance.Wish) {
-			old := wish.Request
-			wish.Request = placement.Request{Replicas: slices.Clone(old.Replicas), Registers: slices.Clone(old.Registers), Groups: maps.Clone(old.Groups)}
-			what = change(&wish.Request, f.rand)
+			r := &wish.Request
+			r.Replicas, r.Registers, r.Groups = slices.Clone(r.Replicas), slices.Clone(r.Registers), maps.Clone(r.Groups)
+			what = change(r, f.rand)
 		})
 		if what == "" {
 			return errMissed
@@ -97,6 +97,13 @@ func changeGroup(request *placement.Request, random *rand.Rand) string {
 	group := pick(random, groups)
 	request.Groups[group] = swap(request, random, request.Groups[group], pick(random, request.Groups[group]))
 	return fmt.Sprintf("%s to %v", group, request.Groups[group])
+}
+
+// changeTracking keeps the guarantee, and favours the tree, in which most is different.
+func changeTracking(request *placement.Request, random *rand.Rand) string {
+	choices := []placement.Tracking{{}, {Compress: true}, {Mode: placement.VectorClock}, {Mode: placement.Tree}, {Mode: placement.Tree}, {Mode: placement.Tree}}
+	request.Tracking = pick(random, slices.DeleteFunc(choices, request.Tracking.Equal))
+	return fmt.Sprintf("to %s, compressed: %t", request.Tracking.Mode, request.Tracking.Compress)
 }
 
 func addReplica(request *placement.Request, random *rand.Rand) string {

@@ -50,6 +50,10 @@ func (l *ledger) observe(v view, status admin.Status, asked time.Duration) {
 	if status.Report.Fence != "" || status.Report.Revision != v.record.Revision {
 		return
 	}
+	// A link of one epoch says nothing of what the tree of another has yet to relay.
+	if epochs := v.record.Epochs; len(epochs) > 1 && slices.ContainsFunc(epochs, func(plan placement.EpochPlan) bool { return plan.Layout.Tracking.Mode == placement.Tree }) {
+		return
+	}
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	t := tenure{status.Replica, status.Report.Tenure}

@@ -84,6 +84,7 @@ var (
 		{"move a register", 3, rebalancing(moveRegister)},
 		{"change copies", 2, rebalancing(changeCopies)},
 		{"change a group", 1, rebalancing(changeGroup)},
+		{"change the tracking", 2, rebalancing(changeTracking)},
 		{"add a replica", 2, rebalancing(addReplica)},
 		{"remove a replica", 2, rebalancing(removeReplica)},
 	}}
