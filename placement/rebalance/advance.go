@@ -98,24 +98,28 @@ func (d *draft) carrySalvage() {
 	}
 }
 
-// forgiveDebts spares a replica with nothing to put back the registers that it is no longer to hold, of which
-// it would otherwise be given copies.
+// spared reports whether a replica that is to witness a register has nothing to put back, and so needs no copy of it.
+func (d *draft) spared(name placement.Replica, register placement.Register) bool {
+	report, _ := d.report(name)
+	return report.Blank && d.ready(name) && slices.Contains(d.record.Target.Tracking.Witnesses[register], name) &&
+		len(d.last.Layout.Registers[register]) > 0 && !d.last.Layout.Holds(name, register)
+}
+
+// forgiveDebts strikes off spared registers with the last of a member's others. Until then its former disk may turn up.
 func (d *draft) forgiveDebts() {
 	for name, member := range d.record.Members {
-		if report, _ := d.report(name); len(member.Owed) == 0 || !d.ready(name) || !report.Blank {
-			continue
+		debts := without(member.Owed, d.last.Missing)
+		if len(debts) > 0 && !slices.ContainsFunc(debts, func(register placement.Register) bool { return !d.spared(name, register) }) {
+			member.Owed = without(member.Owed, debts)
+			d.record.Members[name] = member
 		}
-		member.Owed = filter(member.Owed, func(register placement.Register) bool {
-			return len(d.last.Layout.Registers[register]) == 0 || d.last.Layout.Holds(name, register) || d.record.Target.Holds(name, register)
-		})
-		d.record.Members[name] = member
 	}
 }
 
 // heirs lists the replicas whose former disks may have writes to a register.
 func (d *draft) heirs(register placement.Register) []placement.Replica {
 	return filter(slices.Concat(d.last.Layout.Replicas, d.joining), func(name placement.Replica) bool {
-		return slices.Contains(d.record.Members[name].Owed, register)
+		return slices.Contains(d.record.Members[name].Owed, register) && !d.spared(name, register)
 	})
 }
 

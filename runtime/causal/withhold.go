@@ -1,6 +1,10 @@
 package causal
 
-import "github.com/causeway-kv/causeway/placement"
+import (
+	"slices"
+
+	"github.com/causeway-kv/causeway/placement"
+)
 
 // Withhold is Ready for an owner with no room on its disk: pending updates stay pending.
 func (c *Core) Withhold() Batch {
@@ -11,30 +15,12 @@ func (c *Core) Withhold() Batch {
 	return c.handOver(Batch{})
 }
 
-// Creditor is the neighbour in a tree, if there is one, on whose side an update in our log has been awaited
-// longest. It may be waiting for us in turn, so a replica that is short of room keeps the rest for it.
-// All other waits then lead further along the tree, and so to some replica that does not wait.
-func (p *Progress) Creditor(s State) (creditor placement.Replica) {
-	timestamp, _ := s.At(s.Draining)
-	if !timestamp.topology.relaying() {
-		return ""
-	}
-	var oldest Clock
-	for _, t := range timestamp.topology.views() {
-		for _, n := range t.neighbours {
-			if at := p.has(t, n.name); at.Count < timestamp.positions[n.out].Count && (creditor == "" || at.Clock < oldest) {
-				creditor, oldest = t.tree.toward[n.name].name, at.Clock
-			}
-		}
-	}
-	return creditor
-}
-
 // ReadyFrom is Ready for the updates of one neighbour in a tree. Those of the others stay pending.
 func (c *Core) ReadyFrom(peer placement.Replica, sizeLimit int) Batch {
 	l := c.lane(c.state.Draining)
+	sizeLimit += c.recordSize
 	if from := l.topology.byName[peer]; from != nil && l.topology.relaying() {
-		for sizeLimit += c.recordSize; c.recordSize < sizeLimit && len(l.pending[from.index].updates) > 0; {
+		for c.recordSize < sizeLimit && len(l.pending[from.index].updates) > 0 {
 			c.emit(l.take(from))
 		}
 	}
@@ -42,4 +28,25 @@ func (c *Core) ReadyFrom(peer placement.Replica, sizeLimit int) Batch {
 	batch := c.Withhold()
 	batch.More = more
 	return batch
+}
+
+// Owes reports whether the epoch whose updates the replica applies has a tree, with a backlog on one of our links.
+func (p *Progress) Owes(s State) bool {
+	timestamp, _ := s.At(s.Draining)
+	t := timestamp.topology
+	return t.relaying() && slices.ContainsFunc(t.neighbours, func(n *neighbour) bool { return p.Backlog(s, t.link(n.name)) > 0 })
+}
+
+// Creditor is a neighbour in that tree, if there is one, that has yet to acknowledge an update of a logged record.
+func (p *Progress) Creditor(s State, record Record) placement.Replica {
+	timestamp, _ := s.At(s.Draining)
+	t := timestamp.topology
+	for _, u := range record.Updates {
+		for _, n := range t.neighbours {
+			if t.relaying() && u.Epoch == s.Draining && u.Stamp.Get(t.counters[n.out]) > p.has(t, n.name).Count {
+				return n.name
+			}
+		}
+	}
+	return ""
 }

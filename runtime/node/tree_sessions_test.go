@@ -10,6 +10,16 @@ import (
 	"github.com/causeway-kv/causeway/runtime/nodetest"
 )
 
+func withAndWithoutTree(t *testing.T, tree placement.Tracking, test func(*testing.T, placement.Tracking)) {
+	t.Parallel()
+	for _, tracking := range []placement.Tracking{{}, tree} {
+		t.Run(tracking.Mode.String(), func(t *testing.T) {
+			t.Parallel()
+			test(t, tracking)
+		})
+	}
+}
+
 // No manager has pinned the disks, so only those that have met a know its disk.
 func TestSessionOfAStandInDiskIsNotServedWithoutItsWrite(t *testing.T) {
 	withAndWithoutTree(t, chain, func(t *testing.T, tracking placement.Tracking) {

@@ -252,7 +252,10 @@ func (p *pump) send(ctx context.Context) error {
 // takes the reports along: a peer with a full disk may need them to drop its log, and so to open the window.
 func (p *pump) beat(ctx context.Context) error {
 	p.gatherReports()
-	batch := &peerpb.Batch{Seal: p.sealed && len(p.batch) == 0, Stable: uint64(p.replica.StableFor(p.link)), Echoes: p.replica.Echoes(p.outbound).Pack()}
+	batch := &peerpb.Batch{
+		Seal: p.sealed && len(p.batch) == 0, Stable: uint64(p.replica.StableFor(p.link)),
+		Echoes: p.replica.Echoes(p.outbound).Pack(), Waits: p.replica.WaitsFor(p.link),
+	}
 	return p.put(ctx, batch, p.talk.beat())
 }
 

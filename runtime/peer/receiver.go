@@ -143,6 +143,9 @@ func (l *Links) readBatches(ctx context.Context, stream peerpb.PeerService_LinkS
 			return errors.New("the link carried something other than a batch")
 		}
 		talk.hear(request.GetBeat(), len(batch.GetUpdates()) > 0)
+		if request.GetBeat() != nil {
+			l.replica.WaitedFor(r.link, batch.GetWaits())
+		}
 		updates := make([]causal.Update, len(batch.GetUpdates()))
 		for i, u := range batch.GetUpdates() {
 			message, err := decodeMessage(u)

@@ -135,13 +135,13 @@ func (k *keeper) reached(point *storage.Point, written int64) {
 }
 
 // droppable is the newest checkpoint whose updates every holder has, and that watchers have had
-// their time for. It is zero if no new one has become so.
-func (k *keeper) droppable() (through storage.Index) {
+// their time for unless there is a hurry. It is zero if no new one has become so.
+func (k *keeper) droppable(hurry bool) (through storage.Index) {
 	k.mu.Lock()
 	defer k.mu.Unlock()
 	passed := 0
 	for _, m := range k.milestones {
-		retained := time.Since(m.at) < k.tuning.RetainFor && k.written.Load()-m.written < int64(k.tuning.RetainSize)
+		retained := !hurry && time.Since(m.at) < k.tuning.RetainFor && k.written.Load()-m.written < int64(k.tuning.RetainSize)
 		if retained || !k.progress.everywhere(k.folder.State.Point().Causal, m.mark) {
 			break
 		}
@@ -169,7 +169,7 @@ func (k *keeper) spread() (storage.Index, error) {
 // truncate drops the start of the log. In a hurry it keeps nothing for watchers, and gives the room back
 // to the volume.
 func (k *keeper) truncate(ctx context.Context, hurry bool) (err error) {
-	through := k.droppable()
+	through := k.droppable(hurry)
 	if hurry {
 		spread, err := k.spread()
 		if err != nil {

@@ -7,8 +7,8 @@ import (
 	"github.com/causeway-kv/causeway/runtime/storage"
 )
 
-// lackReading bounds the bytes of the log that one round reads. The next goes on from there.
-const lackReading = 16 << 20
+// roundReading bounds the bytes of the log that a search reads in one round of tend. The next goes on from there.
+const roundReading = 16 << 20
 
 // narrowLacks looks in the log for the first update that each holder in a tree lacks.
 func (r *Replica) narrowLacks() error {
@@ -17,7 +17,11 @@ func (r *Replica) narrowLacks() error {
 	lacks := r.progress.heard.Lacks(point.Causal)
 	r.progress.mu.Unlock()
 	for _, lack := range lacks {
-		if err := r.narrow(&lack, point.Index, lackReading/len(lacks)); err != nil {
+		next, err := r.folder.Log.After(lack.Through)
+		if err != nil {
+			return err
+		}
+		if _, err := r.readLog(next, point.Index, roundReading/len(lacks), lack.Pass); err != nil {
 			return err
 		}
 		r.progress.mu.Lock()
@@ -28,19 +32,17 @@ func (r *Replica) narrowLacks() error {
 	return nil
 }
 
-func (r *Replica) narrow(lack *causal.Lack, last storage.Index, size int) error {
-	next, err := r.folder.Log.After(lack.Through)
-	if err != nil {
-		return err
-	}
-	for ; next <= last && size > 0; next++ {
+// readLog passes records to more until that declines one, or size bytes have been read. It returns where to go on.
+func (r *Replica) readLog(next, last storage.Index, size int, more func(causal.Record) bool) (storage.Index, error) {
+	first, _ := r.folder.Log.Bounds()
+	for next = max(next, first); next <= last && size > 0; next++ {
 		entry, err := r.folder.Log.Get(next)
 		if errors.Is(err, storage.ErrTruncated) {
 			continue // Every holder has had those.
-		} else if err != nil || !lack.Pass(entry.Record) {
-			return err
+		} else if err != nil || !more(entry.Record) {
+			return next, err
 		}
 		size -= entry.Size()
 	}
-	return nil
+	return next, nil
 }

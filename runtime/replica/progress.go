@@ -74,10 +74,16 @@ func (p *progress) announce() {
 	}
 }
 
-func (p *progress) creditor(state causal.State) placement.Replica {
+func (p *progress) owes(state causal.State) bool {
 	p.mu.Lock()
 	defer p.mu.Unlock()
-	return p.heard.Creditor(state)
+	return p.heard.Owes(state)
+}
+
+func (p *progress) creditor(state causal.State, record causal.Record) placement.Replica {
+	p.mu.Lock()
+	defer p.mu.Unlock()
+	return p.heard.Creditor(state, record)
 }
 
 func (p *progress) everywhere(state causal.State, mark causal.Mark) bool {

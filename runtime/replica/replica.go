@@ -99,6 +99,7 @@ type Replica struct {
 
 	progress *progress
 	keeper   *keeper
+	trade    trade
 }
 
 func (r *Replica) wall() causal.Clock {

@@ -20,8 +20,8 @@ func (r *Replica) Shortage() string {
 	case short[byPeer]:
 		return "its volume is nearly full, so it refuses writes and takes no updates from other replicas"
 	case short[byCaller]:
-		if creditor := r.progress.creditor(r.Point().Causal); creditor != "" {
-			return fmt.Sprintf("its volume is nearly full, so it refuses writes, and takes updates only from %s while it has a backlog for that side of the tree", creditor)
+		if creditor := r.trade.awaited().Peer; creditor != "" {
+			return fmt.Sprintf("its volume is nearly full, so it refuses writes, and holds up other replicas' updates until %s has taken its backlog", creditor)
 		}
 		return "its volume is nearly full, so it refuses writes"
 	}
@@ -123,14 +123,12 @@ func (r *Replica) ready(showing causal.State) causal.Batch {
 		return r.core.Withhold()
 	}
 	limit := func(left cost) int { return int(min(left/worstCost+1, commitLimit)) }
-	// What a replica is to relay adds to its backlog as a caller's write does, and so must leave as much room.
-	if shared := r.room().left(byCaller); shared < worstCost*commitLimit {
-		if creditor := r.progress.creditor(showing); creditor != "" {
-			if r.withheld = shared <= 0; r.withheld {
-				return r.core.ReadyFrom(creditor, limit(left))
-			}
-			left = shared
+	// The room beyond a caller's is kept for a trade.
+	if shared := r.room().left(byCaller); shared < worstCost*commitLimit && r.progress.owes(showing) {
+		if r.withheld = shared <= 0; r.withheld {
+			return r.core.ReadyFrom(r.trade.partner(), limit(left))
 		}
+		left = shared
 	}
 	return r.core.Ready(limit(left))
 }
@@ -140,7 +138,7 @@ func (r *Replica) tend(ctx context.Context) error {
 	timer := time.NewTicker(min(time.Second, r.tuning.CheckpointEvery))
 	defer timer.Stop()
 	for told := ""; ; {
-		if err := cmp.Or(r.narrowLacks(), r.makeRoom(ctx)); err != nil {
+		if err := cmp.Or(r.narrowLacks(), r.makeRoom(ctx), r.findCreditor()); err != nil {
 			return err
 		}
 		if shortage := r.Shortage(); shortage != told {

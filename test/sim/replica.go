@@ -110,14 +110,14 @@ func (r *replica) write(s *session) {
 	s.waiting, r.writers, r.unlogged = true, append(r.writers, s), append(r.unlogged, s.truth)
 }
 
-// commit takes no remote updates if the limit is zero, as on a full volume, but those of a creditor in a tree.
+// commit takes no remote updates if the limit is zero, as on a full volume, but now and then one of a trade in a tree.
 func (r *replica) commit(sizeLimit int) {
 	var batch causal.Batch
-	switch creditor := r.progress.Creditor(r.shown); {
+	switch {
 	case sizeLimit > 0:
 		batch = r.core.Ready(sizeLimit)
-	case creditor != "":
-		batch = r.core.ReadyFrom(creditor, 1)
+	case r.progress.Owes(r.shown):
+		batch = r.core.ReadyFrom(pick(r.random, names), 1)
 	default:
 		batch = r.core.Withhold()
 	}

@@ -716,7 +716,9 @@ type Batch struct {
 	// With the first marker of each replica but the caller: the disk whose steps it counts.
 	Disks []*Disk `protobuf:"bytes,6,rep,name=disks,proto3" json:"disks,omitempty"`
 	// The highest markers, of the replicas on the callee's side, that any on the caller's side has. Coded as markers.
-	Echoes        []uint64 `protobuf:"varint,7,rep,packed,name=echoes,proto3" json:"echoes,omitempty"`
+	Echoes []uint64 `protobuf:"varint,7,rep,packed,name=echoes,proto3" json:"echoes,omitempty"`
+	// In a heartbeat on a tree's link: the caller is short of room until the callee takes its backlog.
+	Waits         bool `protobuf:"varint,8,opt,name=waits,proto3" json:"waits,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -798,6 +800,13 @@ func (x *Batch) GetEchoes() []uint64 {
 		return x.Echoes
 	}
 	return nil
+}
+
+func (x *Batch) GetWaits() bool {
+	if x != nil {
+		return x.Waits
+	}
+	return false
 }
 
 type Disk struct {
@@ -1445,7 +1454,7 @@ const file_causeway_peer_v1_peer_proto_rawDesc = "" +
 	"\bPosition\x12\x14\n" +
 	"\x05count\x18\x01 \x01(\x04R\x05count\x12\x14\n" +
 	"\x05clock\x18\x02 \x01(\x06R\x05clock\x12\x10\n" +
-	"\x03sum\x18\x03 \x01(\aR\x03sum\"\xfb\x01\n" +
+	"\x03sum\x18\x03 \x01(\aR\x03sum\"\x91\x02\n" +
 	"\x05Batch\x122\n" +
 	"\aupdates\x18\x01 \x03(\v2\x18.causeway.peer.v1.UpdateR\aupdates\x12\x16\n" +
 	"\x06stable\x18\x02 \x01(\x06R\x06stable\x12\x12\n" +
@@ -1453,7 +1462,8 @@ const file_causeway_peer_v1_peer_proto_rawDesc = "" +
 	"\amarkers\x18\x04 \x03(\x04R\amarkers\x122\n" +
 	"\areports\x18\x05 \x03(\v2\x18.causeway.peer.v1.ReportR\areports\x12,\n" +
 	"\x05disks\x18\x06 \x03(\v2\x16.causeway.peer.v1.DiskR\x05disks\x12\x16\n" +
-	"\x06echoes\x18\a \x03(\x04R\x06echoes\"Z\n" +
+	"\x06echoes\x18\a \x03(\x04R\x06echoes\x12\x14\n" +
+	"\x05waits\x18\b \x01(\bR\x05waits\"Z\n" +
 	"\x04Disk\x12\x18\n" +
 	"\areplica\x18\x01 \x01(\tR\areplica\x12\x16\n" +
 	"\x06tenure\x18\x02 \x01(\x04R\x06tenure\x12 \n" +
