@@ -49,20 +49,26 @@ func (c *cramped) awaitQuiet(at placement.Replica) {
 	}
 }
 
+// awaitKey waits for as long as updates keep coming to a replica.
 func (c *cramped) awaitKey(at placement.Replica, key string) {
 	c.t.Helper()
-	nodetest.Eventually(c.t, func() error {
-		if newCaller(c.t, c.Store, "").has(at, key, c.values[key]) == nil {
-			return nil
-		}
-		var state strings.Builder
-		for _, name := range c.Layout.Replicas {
-			status := c.Node(name).Status()
-			fmt.Fprintf(&state, "\n%s: log %+v, shortage %q", name, status.Log, status.Shortage)
-			for _, link := range status.Links {
-				fmt.Fprintf(&state, "; to %s connected %t backlog %d", link.Peer, link.Connected, link.Backlog)
+	for arrived := false; !arrived; {
+		last := c.Node(at).Status().Log.Last
+		nodetest.Eventually(c.t, func() error {
+			if arrived = newCaller(c.t, c.Store, "").has(at, key, c.values[key]) == nil; arrived || c.Node(at).Status().Log.Last > last {
+				return nil
 			}
+			return fmt.Errorf("%s lacks %s:%s", at, key, c.describe())
+		})
+	}
+}
+
+func (c *cramped) describe() string {
+	var state strings.Builder
+	for name := range c.roots {
+		if status := c.Node(name).Status(); status.Shortage != "" {
+			fmt.Fprintf(&state, "\n%s: %s; log %+v, links %+v", name, status.Shortage, status.Log, status.Links)
 		}
-		return fmt.Errorf("%s lacks %s:%s", at, key, &state)
-	})
+	}
+	return state.String()
 }
