@@ -1,5 +1,5 @@
-# Eight replicas in a ring, each sharing one register with the next. It is the shape on which the
-# tracking modes differ most.
+# Eight replicas in a ring, each sharing one register with the next, to try the tracking modes on.
+# docs/tracking.md helps to choose one.
 #
 #   causeway plan config/samples/ring.yaml
 #   causeway dev config/samples/ring.yaml   # then edit tracking while it runs
