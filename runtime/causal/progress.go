@@ -152,11 +152,7 @@ type linkMark struct {
 // Mark is for Everywhere.
 func (s State) Mark() (mark Mark) {
 	for _, timestamp := range s.Timestamps() {
-		for _, t := range timestamp.topology.views() {
-			for _, n := range t.neighbours {
-				mark.links = append(mark.links, linkMark{t, n.name, timestamp.positions[n.out].Count, timestamp.positions[n.in].Clock})
-			}
-		}
+		mark.links = timestamp.marks(mark.links)
 		if timestamp.lostNeighbour() {
 			mark.forwarding = timestamp.topology.plan.Epoch
 		}
@@ -164,13 +160,27 @@ func (s State) Mark() (mark Mark) {
 	return mark
 }
 
+// marks appends those of an epoch's links.
+func (s Timestamp) marks(marks []linkMark) []linkMark {
+	for _, t := range s.topology.views() {
+		for _, n := range t.neighbours {
+			marks = append(marks, linkMark{t, n.name, s.positions[n.out].Count, s.positions[n.in].Clock})
+		}
+	}
+	return marks
+}
+
+// keeps reports whether the log must keep any of a link's updates up to a mark.
+func (p *Progress) keeps(m linkMark) bool {
+	return p.has(m.view, m.peer).Count < m.written || p.stable[m.view.link(m.peer)] < m.applied && !m.view.relaying()
+}
+
 // Everywhere reports whether every update up to the mark is on the disk of every holder. Received
 // updates count too: if their writer is lost, the copy in this log may be the one that others need.
 // An update that is only relayed need have got no further than the next hop.
 func (p *Progress) Everywhere(s State, mark Mark) bool {
 	for _, m := range mark.links {
-		t := m.view
-		if t.plan.Epoch >= s.Settled() && (p.has(t, m.peer).Count < m.written || p.stable[t.link(m.peer)] < m.applied && !t.relaying()) {
+		if m.view.plan.Epoch >= s.Settled() && p.keeps(m) {
 			return false
 		}
 	}

@@ -15,13 +15,17 @@ func (c *Core) Withhold() Batch {
 	return c.handOver(Batch{})
 }
 
-// ReadyFrom is Ready for the updates of one neighbour in a tree. Those of the others stay pending.
-func (c *Core) ReadyFrom(peer placement.Replica, sizeLimit int) Batch {
+// ReadyFrom is Ready for the updates of some neighbours in a tree, each in turn. Those of the others stay pending.
+func (c *Core) ReadyFrom(peers []placement.Replica, sizeLimit int) Batch {
 	l := c.lane(c.state.Draining)
 	sizeLimit += c.recordSize
-	if from := l.topology.byName[peer]; from != nil && l.topology.relaying() {
-		for c.recordSize < sizeLimit && len(l.pending[from.index].updates) > 0 {
-			c.emit(l.take(from))
+	for took := l.topology.relaying(); took; {
+		took = false
+		for _, peer := range peers {
+			if from := l.topology.byName[peer]; from != nil && c.recordSize < sizeLimit && len(l.pending[from.index].updates) > 0 {
+				c.emit(l.take(from))
+				took = true
+			}
 		}
 	}
 	more := c.recordSize >= sizeLimit
@@ -30,11 +34,11 @@ func (c *Core) ReadyFrom(peer placement.Replica, sizeLimit int) Batch {
 	return batch
 }
 
-// Owes reports whether the epoch whose updates the replica applies has a tree, with a backlog on one of our links.
+// Owes reports whether the epoch whose updates the replica applies has a tree, and the log must keep some of them:
+// for a neighbour, or for a holder that is further off.
 func (p *Progress) Owes(s State) bool {
 	timestamp, _ := s.At(s.Draining)
-	t := timestamp.topology
-	return t.relaying() && slices.ContainsFunc(t.neighbours, func(n *neighbour) bool { return p.Backlog(s, t.link(n.name)) > 0 })
+	return timestamp.topology.relaying() && slices.ContainsFunc(timestamp.marks(nil), p.keeps)
 }
 
 // Creditor is a neighbour in that tree, if there is one, that has yet to acknowledge an update of a logged record.

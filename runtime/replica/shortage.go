@@ -20,8 +20,11 @@ func (r *Replica) Shortage() string {
 	case short[byPeer]:
 		return "its volume is nearly full, so it refuses writes and takes no updates from other replicas"
 	case short[byCaller]:
-		if creditor := r.trade.awaited().Peer; creditor != "" {
-			return fmt.Sprintf("its volume is nearly full, so it refuses writes, and holds up other replicas' updates until %s has taken its backlog", creditor)
+		const holdsUp = "its volume is nearly full, so it refuses writes, and holds up other replicas' updates until "
+		if awaited := r.trade.wait(); awaited.creditor != "" {
+			return fmt.Sprintf(holdsUp+"%s has taken its backlog", awaited.creditor)
+		} else if awaited.epoch != 0 {
+			return holdsUp + "every holder has those in its log"
 		}
 		return "its volume is nearly full, so it refuses writes"
 	}
@@ -126,7 +129,7 @@ func (r *Replica) ready(showing causal.State) causal.Batch {
 	// The room beyond a caller's is kept for a trade.
 	if shared := r.room().left(byCaller); shared < worstCost*commitLimit && r.progress.owes(showing) {
 		if r.withheld = shared <= 0; r.withheld {
-			return r.core.ReadyFrom(r.trade.partner(), limit(left))
+			return r.core.ReadyFrom(r.trade.partners(), limit(left))
 		}
 		left = shared
 	}

@@ -117,7 +117,7 @@ func (r *replica) commit(sizeLimit int) {
 	case sizeLimit > 0:
 		batch = r.core.Ready(sizeLimit)
 	case r.progress.Owes(r.shown):
-		batch = r.core.ReadyFrom(pick(r.random, names), 1)
+		batch = r.core.ReadyFrom([]placement.Replica{pick(r.random, names), pick(r.random, names)}, 1)
 	default:
 		batch = r.core.Withhold()
 	}

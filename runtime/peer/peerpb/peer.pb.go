@@ -717,7 +717,7 @@ type Batch struct {
 	Disks []*Disk `protobuf:"bytes,6,rep,name=disks,proto3" json:"disks,omitempty"`
 	// The highest markers, of the replicas on the callee's side, that any on the caller's side has. Coded as markers.
 	Echoes []uint64 `protobuf:"varint,7,rep,packed,name=echoes,proto3" json:"echoes,omitempty"`
-	// In a heartbeat on a tree's link: the caller is short of room until the callee takes its backlog.
+	// In a heartbeat on a tree's link: the caller, or a replica behind it, is short of room until the callee's side takes updates.
 	Waits         bool `protobuf:"varint,8,opt,name=waits,proto3" json:"waits,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
