@@ -233,6 +233,28 @@ func TestMovingARegisterRelievesAFullVolume(t *testing.T) {
 	})
 }
 
+// The state file grows into the last margins if its free pages are scattered, and never gives that back. Here
+// another file takes the room, so that the amount is certain.
+func TestWritesResumeInTheFreePagesOfAVolumeThatStaysFull(t *testing.T) {
+	onSmallVolumes(t, []placement.Replica{"eu"}, func(t *testing.T, c *cramped) {
+		taken := c.fill("eu", "gdpr/", manyKeys)
+		c.awaitTruncation("eu")
+		c.must(os.WriteFile(filepath.Join(c.roots["eu"], "other"), make([]byte, smallfs.Free(t, c.roots["eu"])-3<<19), 0o600))
+		c.Wish.Settings.CopyRate = 1 << 30
+		want(c.Store, map[placement.Register][]placement.Replica{"gdpr": {"ap"}})
+		c.Rebalance()
+		for i := range taken / 8 {
+			c.awaitWrite("eu", fmt.Sprint("orders/eu", i))
+			c.awaitWrite("us", fmt.Sprint("orders/us", i))
+		}
+		c.Settle()
+		c.verify("orders/", "eu", "us")
+		if c.reserve("eu") == 0 {
+			t.Error("eu has spent its reserve")
+		}
+	})
+}
+
 func TestVolumeFilledBySomethingElseRecovers(t *testing.T) {
 	onSmallVolumes(t, []placement.Replica{"eu"}, func(t *testing.T, c *cramped) {
 		root := c.roots["eu"]

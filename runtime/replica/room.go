@@ -40,10 +40,16 @@ func allowance(s storage.Space, c claim) cost {
 	// Free pages of the state file count, or deleting keys would make no room.
 	room := s.Unreserved() + s.Reusable - kept(s, c)
 	// But they are no use to the log, and may be too scattered for large values, which the reserve must
-	// then make up for. This floor is below every mark, so the state file cannot grow past it for good.
-	floor := s.Unreserved() - margin
+	// then make up for. So some of the volume must be spare as well.
+	spare := margin
+	// The state file may have grown into that, and never gives it back. While the file is sure not to grow,
+	// a short log may use it, or no deleting would let writes resume.
+	if s.Roomy {
+		spare = min(margin, max(s.Log, margin/4))
+	}
+	floor := s.Unreserved() - spare
 	if c == forRelief {
-		room, floor = s.Free+s.Reusable-kept(s, c), s.Free-margin/2
+		room, floor = s.Free+s.Reusable-kept(s, c), s.Free-min(spare, margin/2)
 	}
 	return cost(min(room, floor+min(floor, s.Reusable, 2*margin)))
 }

@@ -47,6 +47,19 @@ func (s *snapshot) isFree(id pageID) bool {
 	return false
 }
 
+// hasRuns reports whether the runs of free pages that are at least so many bytes long come to a total.
+func (s *snapshot) hasRuns(least, total int64) bool {
+	for start, end := 0, 1; end <= s.freeCount() && total > 0; end++ {
+		if end == s.freeCount() || s.freeID(end) != s.freeID(end-1)+1 {
+			if run := int64(end-start) * int64(s.pageSize); run >= least {
+				total -= run
+			}
+			start = end
+		}
+	}
+	return total <= 0
+}
+
 // checkInUse catches an id that has come to name an earlier copy of its page.
 func (s *snapshot) checkInUse(p page) {
 	p.require(p.id() == 0 || !s.isFree(p.id()), "is both free and in use")

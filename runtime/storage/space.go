@@ -52,6 +52,9 @@ type Space struct {
 	Log int64
 	// Reusable is the free pages of the state file, which never shrinks.
 	Reusable int64
+	// Roomy says that two margins of those are in long runs, so that even large values need not grow the file.
+	// It is found out only when few margins are free.
+	Roomy bool
 	// capacity is what the folder has or could take. On a shared disk that is far less than its size.
 	capacity int64
 }
@@ -88,6 +91,12 @@ func (f *Folder) Measure() Space {
 	s.Log, s.Free = max(s.Log-f.Log.unused(), 0), available(f.dir)
 	s.capacity += s.Free + s.Reserve
 	f.Log.headShare.Store(s.Segment())
+	if s.Unreserved() < 4*s.Margin() {
+		_ = f.State.view(func(file *snapshot) error {
+			s.Roomy = file.hasRuns(s.Margin()/2, 2*s.Margin())
+			return nil
+		})
+	}
 	return s
 }
 
