@@ -79,6 +79,9 @@ type budget struct {
 // tight means that the log must not be kept for watchers.
 func (b *budget) tight() bool { return b.allowed[byCaller] < cost(4*b.Margin()) }
 
+// least is the allowance below which a claim is short.
+func (b *budget) least() cost { return cost(b.Margin() / 4) }
+
 // room keeps the replica from accepting more than its volume can take. Writers only do sums, against a
 // budget that the keeper renews.
 type room struct {
@@ -113,7 +116,7 @@ func (m *room) renew(final bool) *budget {
 	old, b := m.budget.Load(), &budget{flushed: cost(m.flushed.Load()), stalled: m.stalls > 0, replaced: make(chan struct{})}
 	b.Space = m.folder.Measure()
 	for c := range claims {
-		wasShort, least := old != nil && old.short[c], cost(b.Margin()/4)
+		wasShort, least := old != nil && old.short[c], b.least()
 		if wasShort {
 			least *= 2 // Or the shortage would come and go with every write.
 		}

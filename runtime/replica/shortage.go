@@ -169,7 +169,7 @@ func (r *Replica) tend(ctx context.Context) error {
 // makeRoom is one round of tend. What finds no room in it is left for the next.
 func (r *Replica) makeRoom(ctx context.Context) error {
 	m := r.room()
-	b, asked := m.renew(false), cost(m.asked.Swap(0))
+	b, asked, spent := m.renew(false), cost(m.asked.Swap(0)), m.spent.Load()
 	if b.Exhausted() {
 		r.folder.SpendReserve()
 	}
@@ -182,7 +182,9 @@ func (r *Replica) makeRoom(ctx context.Context) error {
 	} else if err != nil {
 		return err
 	}
-	if b = m.renew(true); !b.stalled && b.Unreserved()-int64(m.owed(b)) >= b.Margin()/2 {
+	// What callers wrote during this round is for the next to free, and is no reason to refuse them.
+	final := m.spent.Load() == spent || b.allowed[byCaller] < b.least()
+	if b = m.renew(final); !b.stalled && b.Unreserved()-int64(m.owed(b)) >= b.Margin()/2 {
 		_ = r.folder.KeepReserve(b.Space) // The budget leaves room for it, whether it is there or not.
 	}
 	return nil
