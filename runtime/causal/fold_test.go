@@ -20,15 +20,7 @@ func overlapping(t *rapid.T) (placement.Layout, *Topology) {
 	for i := range rapid.IntRange(2, 4).Draw(t, "registers") {
 		l.Registers[placement.Register(fmt.Sprint("x", i))] = append(rapid.Permutation(l.Replicas[1:]).Draw(t, "holders")[:4], "r0")
 	}
-	plan, err := placement.Compute(l)
-	if err != nil {
-		t.Fatal(err)
-	}
-	topology, err := NewTopology(placement.EpochPlan{Epoch: 1, Layout: l}, "r0", plan.Graphs["r0"].Edges)
-	if err != nil {
-		t.Fatal(err)
-	}
-	return l, topology
+	return l, firstTopology(t, l)
 }
 
 // grow adds writes to the counters that have them, though now and then a counter misses some and is stale.
@@ -75,6 +67,24 @@ func TestFoldedMessagesSayTheSameInNoMoreBytes(t *testing.T) {
 	})
 	if saved == 0 {
 		t.Error("no message was shorter")
+	}
+}
+
+// Both ends work the relations out for themselves, so every release must pick the same counter to leave out.
+func TestReleasedFoldedMessageMeansTheSame(t *testing.T) {
+	topology := firstTopology(t, placement.Layout{
+		Replicas:  []placement.Replica{"r0", "r1", "r2", "r3"},
+		Registers: map[placement.Register][]placement.Replica{"x": {"r0", "r1", "r3"}, "y": {"r0", "r2", "r3"}},
+		Tracking:  placement.Tracking{Compress: true},
+	})
+	out, in := ends(topology.listed)
+	out.folding, in.folding = newFolding(topology, topology.listed, topology.listed), newFolding(topology, topology.listed, topology.listed)
+	stamp, released := Stamp{{1, 1000}, {2, 2000}, {3, 3000}}, Message{ClockStep: 1, Changes: []byte{0x02, 0x60, 0xcf, 0xcf, 0xe7, 0x01}, Folded: true}
+	if message := told(out, stamp); !message.Folded || !slices.Equal(message.Changes, released.Changes) {
+		t.Errorf("sent %#v", message.Changes)
+	}
+	if got, err := in.Next(released); err != nil || !slices.Equal(got.Stamp, stamp) {
+		t.Errorf("got %v, %v, want %v", got.Stamp, err, stamp)
 	}
 }
 

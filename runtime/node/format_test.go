@@ -1,10 +1,6 @@
 package node_test
 
 import (
-	"archive/zip"
-	"bytes"
-	"encoding/json"
-	"errors"
 	"flag"
 	"fmt"
 	"io/fs"
@@ -20,7 +16,7 @@ import (
 	"github.com/causeway-kv/causeway/runtime/storage"
 )
 
-var writeFormat = flag.Bool("write-format", false, "write testdata for the current format, if there is none")
+var writeFormat = flag.Bool("write-format", false, "write the archives of the tests that are run, which must not exist")
 
 // moved is the placement that the stores in testdata are on their way to.
 var moved = map[placement.Register][]placement.Replica{"gdpr": {"ap"}}
@@ -33,39 +29,15 @@ func TestEveryReleasedFormatOpens(t *testing.T) {
 		writeArchive(t)
 	}
 	for format := 1; format <= storage.Format; format++ {
-		archive, err := zip.OpenReader(fmt.Sprintf("testdata/format%d.zip", format))
-		if err != nil {
-			t.Fatal(err)
-		}
-		defer func() { _ = archive.Close() }()
-		store := nodetest.Start(t, nodetest.Options{Layout: nodetest.Shop()})
-		want(store, moved)
-		var record rebalance.Record
-		text, err := fs.ReadFile(archive, "record.json")
-		if err := errors.Join(err, json.Unmarshal(text, &record)); err != nil {
-			t.Fatal(err)
-		}
-		for _, name := range store.Layout.Replicas {
-			store.Stop(name)
-			disk, err := fs.Sub(archive, string(name))
-			if err := errors.Join(err, os.RemoveAll(store.DataDir(name)), os.CopyFS(store.DataDir(name), disk)); err != nil {
-				t.Fatal(err)
-			}
-		}
+		archive := openArchive(t, fmt.Sprint("format", format))
 		if !endsInJournal(t, archive, "eu") {
 			t.Errorf("format %d: eu has no entry that is only in its journal", format)
 		}
-		store.Keep(record)
-		for _, name := range store.Layout.Replicas {
-			store.Restart(name)
-		}
-		store.Rebalance()
-		store.Settle()
+		store := nodetest.Start(t, nodetest.Options{Layout: nodetest.Shop()})
+		want(store, moved)
+		resume(t, store, archive)
 
-		for name, member := range store.Record.Members {
-			if member.Tenure != record.Members[name].Tenure {
-				t.Errorf("format %d: %s had to be rebuilt", format, name)
-			}
+		for _, name := range store.Layout.Replicas {
 			expect(t, store, name, "catalog/checkpointed", "1")
 			expect(t, store, name, "catalog/deleted", absent)
 			expect(t, store, name, "catalog/%00%FF", strings.Repeat("\xff", 10000))
@@ -128,39 +100,5 @@ func writeArchive(t *testing.T) {
 	want(store, moved)
 	store.StepUntil(rebalance.Draining)
 	put(t, store, "eu", "gdpr/new-epoch", "5")
-
-	record, err := json.Marshal(store.Record)
-	if err != nil {
-		t.Fatal(err)
-	}
-	disks := filepath.Dir(store.DataDir("eu"))
-	file, err := os.OpenFile(fmt.Sprintf("testdata/format%d.zip", storage.Format), os.O_WRONLY|os.O_CREATE|os.O_EXCL, 0o600)
-	if err != nil {
-		t.Fatal(err)
-	}
-	archive := zip.NewWriter(file)
-	if err := errors.Join(os.WriteFile(filepath.Join(disks, "record.json"), record, 0o600), addTrimmed(archive, os.DirFS(disks)), archive.Close(), file.Close()); err != nil {
-		t.Fatal(err)
-	}
-}
-
-// addTrimmed leaves out the unused pages at the end of each bbolt file, which would be half of the archive.
-func addTrimmed(archive *zip.Writer, disks fs.FS) error {
-	return fs.WalkDir(disks, ".", func(path string, entry fs.DirEntry, err error) error {
-		if err != nil || entry.IsDir() {
-			return err
-		}
-		data, err := fs.ReadFile(disks, path)
-		if err != nil {
-			return err
-		}
-		if page := os.Getpagesize(); strings.HasSuffix(path, ".db") {
-			data = data[:(len(bytes.TrimRight(data, "\x00"))+page-1)/page*page]
-		}
-		file, err := archive.Create(path)
-		if err == nil {
-			_, err = file.Write(data)
-		}
-		return err
-	})
+	saveArchive(t, store, fmt.Sprint("format", storage.Format))
 }

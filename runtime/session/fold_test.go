@@ -42,3 +42,12 @@ func TestTokenLeavesOutACounterOnlyWhenItFollowsAndThatIsShorter(t *testing.T) {
 		}
 	}
 }
+
+// Applications keep tokens across upgrades, so this one must always open.
+func TestReleasedFoldedTokenOpens(t *testing.T) {
+	const token = "AscQyrdKwgoDd2ViEAEiDwLAhD0AgIl6AMCNtwEBPoio4xqvG-QXTP2TDe3NJPk"
+	want := summed(1_000_000, 6_000_000)
+	if got, err := ours.Open(token); err != nil || !got.equal(want) {
+		t.Errorf("got %+v, %v, want %+v", got, err, want)
+	}
+}
