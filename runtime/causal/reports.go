@@ -74,18 +74,26 @@ func (o *Outbound) Reports(s State, p *Progress) (reports []Report) {
 		}
 	}
 	for _, report := range p.passing[t.link(o.peer.name)] {
-		add(report)
+		if report.Count == 0 || p.confirmed(t, t.tree.replicas[report.From]) {
+			add(report)
+		}
 	}
 	slices.SortFunc(reports, func(a, b Report) int { return cmp.Or(cmp.Compare(a.From, b.From), cmp.Compare(a.To, b.To)) })
 	return reports
 }
 
-// has is the position of our last update that a neighbour is known to have. A report counts only once
-// the first hop has acknowledged something. Until then it may be of a history that this disk has lost.
+// confirmed reports whether the first hop toward a replica has acknowledged something. Until then that
+// replica's reports may be of a history that this disk has lost, and so may the disks behind it. They are
+// neither counted nor passed on.
+func (p *Progress) confirmed(t *Topology, reporter placement.Replica) bool {
+	return p.acknowledged[Link{Epoch: t.plan.Epoch, Peer: t.tree.toward[reporter].name}].Count > 0
+}
+
+// has is the position of our last update that a neighbour is known to have.
 func (p *Progress) has(t *Topology, peer placement.Replica) Position {
 	at := p.acknowledged[t.link(peer)]
 	if t.bypassing {
-		if reported := p.reported[t.link(peer)]; reported.Count > at.Count && p.acknowledged[Link{Epoch: t.plan.Epoch, Peer: t.tree.toward[peer].name}].Count > 0 {
+		if reported := p.reported[t.link(peer)]; reported.Count > at.Count && p.confirmed(t, peer) {
 			return reported
 		}
 	}

@@ -291,3 +291,30 @@ func TestSessionMovesWithAFoldedToken(t *testing.T) {
 		t.Errorf("the tokens' formats are %v, and only a folded one has format 2", formats)
 	}
 }
+
+// Replicas a and b go back together, so b takes what a then writes. What d reports is of the history that both have lost.
+func TestWriteOfADiskThatWentBackWithItsRelayIsPutBack(t *testing.T) {
+	t.Parallel()
+	layout, tuning := square(chain), collecting
+	layout.Groups, tuning.RetainFor = nil, time.Millisecond // No marker goes ahead of the report.
+	store := nodetest.Start(t, nodetest.Options{Layout: layout, Tuning: tuning})
+	store.Rebalance()
+	older := map[placement.Replica]string{"a": snapshot(t, store, "a"), "b": snapshot(t, store, "b")}
+	put(t, store, "a", "ad/forgotten?copies=2&timeout=1m", "v")
+	store.Cut("b", "c")
+	store.Restart("c") // It forgets how long the log of b was.
+	store.Stop("a")
+	swapDisk(t, store, "b", older["b"])
+	swapDisk(t, store, "a", older["a"])
+	put(t, store, "a", "ad/since", "v")
+	store.Settle()
+
+	// The link from c to b is up for long enough that a would drop its log.
+	store.Route("b", "c", store.Addresses("d").Peer)
+	store.Heal()
+	time.Sleep(2 * time.Second)
+	store.Route("b", "c", "")
+	awaitFence(t, store, "b", "are not the ones on the disk")
+	store.Rebalance()
+	eventually(t, store, "d", "ad/since", "v")
+}
