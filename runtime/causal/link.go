@@ -179,6 +179,9 @@ func (in *Inbound) Expect(counters []placement.CounterID) error {
 	return nil
 }
 
+// Relaying reports whether the link is a tree's.
+func (in *Inbound) Relaying() bool { return in.topology.relaying() }
+
 // Next must be given each message of the connection once, in order. After an error the connection
 // must end.
 func (in *Inbound) Next(message Message) (Update, error) {

@@ -318,3 +318,39 @@ func TestWriteOfADiskThatWentBackWithItsRelayIsPutBack(t *testing.T) {
 	store.Rebalance()
 	eventually(t, store, "d", "ad/since", "v")
 }
+
+// The relay passed a cause on to p and not to q, and then went back behind it.
+func TestRelayThatWentBackPassesOnNoEffectOfWhatItForgot(t *testing.T) {
+	t.Parallel()
+	store := nodetest.Start(t, nodetest.Options{Layout: placement.Layout{
+		Replicas:  []placement.Replica{"p", "q", "relay", "w"},
+		Registers: map[placement.Register][]placement.Replica{"cause": {"p", "q", "w"}, "effect": {"p", "q"}},
+		Groups:    map[placement.Group][]placement.Replica{"far": {"p", "q"}},
+		Tracking:  placement.Tracking{Mode: placement.Tree, Tree: []placement.TreeLink{{"p", "relay"}, {"q", "relay"}, {"w", "relay"}}},
+	}})
+	store.Rebalance()
+	store.Settle()
+	store.Stop("q")
+	older := snapshot(t, store, "relay")
+	put(t, store, "w", "cause/k", "v")
+	eventually(t, store, "p", "cause/k", "v")
+	store.Cut("relay", "w")
+	store.Stop("relay")
+	store.Restart("p") // It forgets how long the relay's log was.
+	far := newCaller(t, store, "far")
+	far.put("p", "effect/k", "v")
+
+	// The link from p to the relay comes up first.
+	store.Route("relay", "p", store.Addresses("q").Peer)
+	swapDisk(t, store, "relay", older)
+	store.Restart("q")
+	far.refused(http.MethodGet, "q", "/v1/kv/cause/k?timeout=3s", 503, kv.NotCaughtUp, "from p")
+	expect(t, store, "q", "effect/k", absent)
+
+	store.Route("relay", "p", "")
+	awaitFence(t, store, "relay", "has 1 of its updates")
+	store.Heal()
+	store.Rebalance()
+	far.expect("q", "cause/k", "v")
+	far.expect("q", "effect/k", "v")
+}

@@ -49,6 +49,8 @@ type pump struct {
 	// confirmed says that the peer's history is known to be the start of ours. Until then what it
 	// acknowledges must neither count as a copy nor let the log be dropped.
 	confirmed atomic.Bool
+	// back is the link's other direction.
+	back *receiver
 
 	batch     []*peerpb.Update
 	batchSize uint64
@@ -81,11 +83,11 @@ func (l *Links) newPump(link causal.Link, stream peerpb.PeerService_LinkClient, 
 		return nil, err
 	}
 	p := &pump{
-		replica: r, link: link, stream: stream, talk: talk, outbound: outbound, count: l.count,
+		replica: r, link: link, stream: stream, talk: talk, outbound: outbound, count: l.count, back: l.receiverOf(link),
 		next: point.Index + 1, window: welcome.GetWindow(), progressed: make(chan struct{}, 1),
 	}
 	if at == timestamp.Written(link.Peer) {
-		p.confirmed.Store(true)
+		p.confirm()
 		r.Acknowledge(link, at)
 		return p, nil
 	}
@@ -100,6 +102,11 @@ func (l *Links) newPump(link causal.Link, stream peerpb.PeerService_LinkClient, 
 	first, _ := r.Log().Bounds()
 	p.skipped = p.next > first
 	return p, nil
+}
+
+func (p *pump) confirm() {
+	p.confirmed.Store(true)
+	p.back.confirm()
 }
 
 func (p *pump) acknowledge(at causal.Position) {
@@ -210,7 +217,7 @@ func (p *pump) add(ctx context.Context, u causal.Update) error {
 	if !send {
 		return err
 	}
-	p.confirmed.Store(true)
+	p.confirm()
 	p.batch = append(p.batch, encodeMessage(m))
 	if p.batchSize += uint64(u.Size()); p.batchSize < batchLimit {
 		return nil

@@ -22,17 +22,24 @@ type receiver struct {
 	link causal.Link
 	mu   sync.Mutex
 	end  context.CancelCauseFunc
+	// confirmed is closed by confirm, once the other direction has shown that this disk has all that it ever sent the peer.
+	confirmed chan struct{}
+	confirm   func()
+}
+
+func (l *Links) receiverOf(link causal.Link) *receiver {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if l.receivers[link] == nil {
+		confirmed := make(chan struct{})
+		l.receivers[link] = &receiver{link: link, end: func(error) {}, confirmed: confirmed, confirm: sync.OnceFunc(func() { close(confirmed) })}
+	}
+	return l.receivers[link]
 }
 
 // takeOver ends the link's stream before this one, which may be half open and unaware of it.
 func (l *Links) takeOver(link causal.Link, end context.CancelCauseFunc) *receiver {
-	l.mu.Lock()
-	r := l.receivers[link]
-	if r == nil {
-		r = &receiver{link: link, end: func(error) {}}
-		l.receivers[link] = r
-	}
-	l.mu.Unlock()
+	r := l.receiverOf(link)
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	r.end(errors.New("a newer link from the same replica took over"))
@@ -154,6 +161,14 @@ func (l *Links) readBatches(ctx context.Context, stream peerpb.PeerService_LinkS
 			}
 			if updates[i], err = inbound.Next(message); err != nil {
 				return err
+			}
+		}
+		// A tree's updates and markers do not name their causes, which may be among what this disk passed on
+		// and has since lost. Nothing else waits: a refusal may be the only way for this replica to find that out.
+		if inbound.Relaying() && len(updates)+len(batch.GetMarkers()) > 0 {
+			select {
+			case <-r.confirmed:
+			case <-ctx.Done():
 			}
 		}
 		if err := l.deliver(ctx, r, updates, batch); errors.Is(err, causal.ErrSealed) {
