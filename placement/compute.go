@@ -17,7 +17,10 @@ var defaultBudget = budget{steps: 2_000_000_000, edges: 2 << 20}
 // bounded: a replica whose search goes past its share tracks every edge of the biconnected block in
 // question, and its graph is marked as not exact. In modes VectorClock and Tree a replica tracks only
 // its own edges.
-func Compute(l Layout) (Plan, error) { return compute(l, defaultBudget) }
+func Compute(l Layout) (Plan, error) {
+	left := defaultBudget
+	return left.compute(l)
+}
 
 // ComputeWithin is Compute with fewer steps, for a caller that weighs many layouts, and takes from steps
 // those that it spends. A plan whose graphs are all exact is the one that Compute gives.
@@ -28,8 +31,6 @@ func ComputeWithin(l Layout, steps *int) (Plan, error) {
 	*steps -= given - left.steps
 	return plan, err
 }
-
-func compute(l Layout, left budget) (Plan, error) { return left.compute(l) }
 
 func (left *budget) compute(l Layout) (Plan, error) {
 	if err := l.Validate(); err != nil {

@@ -19,7 +19,7 @@ type failer interface {
 
 func mustCompute(t failer, l Layout, b budget) Plan {
 	t.Helper()
-	plan, err := compute(l, b)
+	plan, err := b.compute(l)
 	if err != nil {
 		t.Fatalf("compute: %v", err)
 	}
