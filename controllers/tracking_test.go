@@ -45,7 +45,7 @@ func TestAnEditOfTrackingIsOneEpochWithNoRestart(t *testing.T) {
 			want: v1alpha1.TrackingStatus{Mode: "VectorClock", Compression: "None"},
 		},
 		{
-			spec: v1alpha1.TrackingSpec{Mode: new(v1alpha1.TrackingTree), Tree: []v1alpha1.TreeLink{{Replica: "ap", Parent: "eu"}, {Replica: "us", Parent: "ap"}}}, format: 2,
+			spec: v1alpha1.TrackingSpec{Mode: new(v1alpha1.TrackingTree), Tree: &[]v1alpha1.TreeLink{{Replica: "ap", Parent: "eu"}, {Replica: "us", Parent: "ap"}}}, format: 2,
 			want: v1alpha1.TrackingStatus{Mode: "Tree", Compression: "None", Tree: []v1alpha1.TreeLink{{Replica: "eu", Parent: "ap"}, {Replica: "us", Parent: "ap"}}},
 		},
 		{
@@ -138,7 +138,7 @@ func TestTrackingWaitsForAReplicaThatDoesNotAnswerUntilItIsLost(t *testing.T) {
 func TestARelayOrWitnessSharesTheBudgetOfTheHolders(t *testing.T) {
 	for name, involveB := range map[string]func(*v1alpha1.CausalStoreSpec){
 		"relay": func(spec *v1alpha1.CausalStoreSpec) {
-			spec.Tracking = v1alpha1.TrackingSpec{Mode: new(v1alpha1.TrackingTree), Tree: []v1alpha1.TreeLink{{Replica: "a", Parent: "b"}, {Replica: "c", Parent: "b"}}}
+			spec.Tracking = v1alpha1.TrackingSpec{Mode: new(v1alpha1.TrackingTree), Tree: &[]v1alpha1.TreeLink{{Replica: "a", Parent: "b"}, {Replica: "c", Parent: "b"}}}
 		},
 		"witness": func(spec *v1alpha1.CausalStoreSpec) { spec.Registers[0].Witnesses = []placement.Replica{"b"} },
 	} {

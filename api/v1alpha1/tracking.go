@@ -54,7 +54,7 @@ type TrackingSpec struct {
 	// +kubebuilder:validation:MaxItems=255
 	// +kubebuilder:validation:XValidation:rule=`[self.map(e, e.replica)].all(names, self.all(e, names.indexOf(e.replica) == names.lastIndexOf(e.replica)))`,messageExpression=`[self.map(e, e.replica)].map(names, 'replica "%s" has two entries: give it one parent'.format([self.filter(e, names.indexOf(e.replica) != names.lastIndexOf(e.replica))[0].replica]))[0]`
 	// +kubebuilder:validation:XValidation:rule=`[self.map(e, e.replica)].all(names, self.all(e, names.indexOf(e.parent) < names.indexOf(e.replica)))`,messageExpression=`[self.map(e, e.replica)].map(names, [self.filter(e, names.indexOf(e.parent) >= names.indexOf(e.replica))[0]].map(e, 'the entry of replica "%s" must come after that of its parent "%s": list parents first, and leave no cycle, round which an update could overtake its cause'.format([e.replica, e.parent]))[0])[0]`
-	Tree []TreeLink `json:"tree,omitempty"`
+	Tree *[]TreeLink `json:"tree,omitempty"` // A pointer, since programs may compare a TrackingSpec with ==.
 
 	// maxLoopLength has mode Exact ignore loops of more edges. Causes then come first only while one
 	// hop is faster than any path of that many hops, so it needs acceptCausalViolations.
@@ -100,6 +100,14 @@ func (t TrackingSpec) mode() TrackingMode {
 	return *t.Mode
 }
 
+// links is tracking.tree, which may be absent.
+func (t TrackingSpec) links() []TreeLink {
+	if t.Tree == nil {
+		return nil
+	}
+	return *t.Tree
+}
+
 // tracking shares no memory with the spec. A default that is spelled out makes no difference to it.
 func (s *CausalStoreSpec) tracking() placement.Tracking {
 	var tracking placement.Tracking
@@ -115,7 +123,7 @@ func (s *CausalStoreSpec) tracking() placement.Tracking {
 		}
 		tracking.Witnesses[register.Name] = slices.Clone(register.Witnesses)
 	}
-	for _, link := range s.Tracking.Tree {
+	for _, link := range s.Tracking.links() {
 		tracking.Tree = append(tracking.Tree, placement.TreeLink{link.Replica, link.Parent})
 	}
 	if length := s.Tracking.MaxLoopLength; length != nil {
@@ -150,14 +158,15 @@ func (v *validator) maxLoopLength(path *field.Path, t TrackingSpec) {
 }
 
 func (v *validator) tree(list *field.Path, t TrackingSpec) {
-	if len(t.Tree) > 0 && t.mode() != TrackingTree {
+	links := t.links()
+	if len(links) > 0 && t.mode() != TrackingTree {
 		v.failf(list, "%s: only mode Tree follows a tree: set the mode to Tree or remove the tree", list)
 	}
-	entry := make(map[placement.Replica]int, len(t.Tree))
-	for i, link := range slices.Backward(t.Tree) {
+	entry := make(map[placement.Replica]int, len(links))
+	for i, link := range slices.Backward(links) {
 		entry[link.Replica] = i
 	}
-	for i, link := range t.Tree {
+	for i, link := range links {
 		path := list.Index(i)
 		switch parent, listed := entry[link.Parent]; {
 		case link.Replica == "" || link.Parent == "":

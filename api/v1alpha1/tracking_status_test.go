@@ -24,7 +24,7 @@ func TestTheTreeInTheStatusCanBeGivenAsTheSpec(t *testing.T) {
 
 	store := v1alpha1.CausalStore{Spec: v1alpha1.CausalStoreSpec{
 		Registers: []v1alpha1.RegisterSpec{{Name: "x", Replicas: layout.Replicas}},
-		Tracking:  v1alpha1.TrackingSpec{Mode: &status.Mode, Tree: status.Tree, Compression: &status.Compression},
+		Tracking:  v1alpha1.TrackingSpec{Mode: &status.Mode, Tree: &status.Tree, Compression: &status.Compression},
 	}}
 	store.Name = "shop"
 	for _, name := range layout.Replicas {

@@ -1,6 +1,7 @@
 package v1alpha1_test
 
 import (
+	"encoding/json"
 	"testing"
 
 	"github.com/google/go-cmp/cmp"
@@ -15,11 +16,11 @@ func TestRequestHasTheTracking(t *testing.T) {
 		want  placement.Tracking
 	}{
 		"defaults spelled out": {given: v1alpha1.TrackingSpec{
-			Mode: new(v1alpha1.TrackingExact), Compression: new(v1alpha1.CompressionNone), Tree: []v1alpha1.TreeLink{}, AcceptCausalViolations: true,
+			Mode: new(v1alpha1.TrackingExact), Compression: new(v1alpha1.CompressionNone), Tree: &[]v1alpha1.TreeLink{}, AcceptCausalViolations: true,
 		}},
 		"vector clock": {v1alpha1.TrackingSpec{Mode: new(v1alpha1.TrackingVectorClock)}, placement.Tracking{Mode: placement.VectorClock}},
 		"tree": {
-			v1alpha1.TrackingSpec{Mode: new(v1alpha1.TrackingTree), Tree: []v1alpha1.TreeLink{{Replica: "us", Parent: "eu"}}},
+			v1alpha1.TrackingSpec{Mode: new(v1alpha1.TrackingTree), Tree: &[]v1alpha1.TreeLink{{Replica: "us", Parent: "eu"}}},
 			placement.Tracking{Mode: placement.Tree, Tree: []placement.TreeLink{{"us", "eu"}}},
 		},
 		"bounded and compressed": {
@@ -42,5 +43,18 @@ func TestRequestHasItsOwnCopyOfTheWitnesses(t *testing.T) {
 	spec.Registers[1].Witnesses[0] = "changed"
 	if diff := cmp.Diff(map[placement.Register][]placement.Replica{"carts": {"eu"}}, got); diff != "" {
 		t.Errorf("witnesses (-want +got):\n%s", diff)
+	}
+}
+
+// A field that is a slice or a map would stop such a program from compiling.
+func TestAProgramCanAskWhetherTrackingIsSet(t *testing.T) {
+	for text, want := range map[string]bool{`{}`: false, `{"tracking": {"tree": [{"replica": "us", "parent": "eu"}]}}`: true} {
+		var spec v1alpha1.CausalStoreSpec
+		if err := json.Unmarshal([]byte(text), &spec); err != nil {
+			t.Fatal(err)
+		}
+		if set := spec.Tracking != (v1alpha1.TrackingSpec{}); set != want {
+			t.Errorf("%s: tracking is set: %t, want %t", text, set, want)
+		}
 	}
 }

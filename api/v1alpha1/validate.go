@@ -249,7 +249,7 @@ func (s *CausalStoreSpec) placementBytes() int64 {
 	for _, register := range s.DeletedRegisters {
 		names += int64(len(register))
 	}
-	links := int64(len(s.Tracking.Tree))
+	links := int64(len(s.Tracking.links()))
 	return names + (entries+2*links)*(longest+listedNameOverhead) + links*treeLinkOverhead
 }
 

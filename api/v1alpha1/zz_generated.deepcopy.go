@@ -681,8 +681,12 @@ func (in *TrackingSpec) DeepCopyInto(out *TrackingSpec) {
 	}
 	if in.Tree != nil {
 		in, out := &in.Tree, &out.Tree
-		*out = make([]TreeLink, len(*in))
-		copy(*out, *in)
+		*out = new([]TreeLink)
+		if **in != nil {
+			in, out := *in, *out
+			*out = make([]TreeLink, len(*in))
+			copy(*out, *in)
+		}
 	}
 	if in.MaxLoopLength != nil {
 		in, out := &in.MaxLoopLength, &out.MaxLoopLength

@@ -58,11 +58,12 @@ func (s shape) store() *v1alpha1.CausalStore {
 		store.Spec.Clients = append(store.Spec.Clients, v1alpha1.ClientSpec{Name: placement.Group(fmt.Sprint("g", i)), Replicas: s.replicaList(i, s.members)})
 	}
 	if s.chain {
-		store.Spec.Tracking.Mode = new(v1alpha1.TrackingTree)
+		var tree []v1alpha1.TreeLink
 		for i := 1; i < s.replicas; i++ {
 			ends := s.replicaList(i-1, 2)
-			store.Spec.Tracking.Tree = append(store.Spec.Tracking.Tree, v1alpha1.TreeLink{Parent: ends[0], Replica: ends[1]})
+			tree = append(tree, v1alpha1.TreeLink{Parent: ends[0], Replica: ends[1]})
 		}
+		store.Spec.Tracking = v1alpha1.TrackingSpec{Mode: new(v1alpha1.TrackingTree), Tree: &tree}
 	}
 	return store
 }
@@ -185,7 +186,7 @@ func TestAFaultAtTheEndOfALargeTreeIsNamed(t *testing.T) {
 		fmt.Sprintf("after that of its parent %q", names[0]):  {Replica: names[0], Parent: names[254]},
 	} {
 		store := s.store()
-		store.Spec.Tracking.Tree[254] = last
+		(*store.Spec.Tracking.Tree)[254] = last
 		readerErr, clusterErr := agree(t, toYAML(t, store))
 		mustSay(t, "the reader", readerErr, want)
 		mustSay(t, "the cluster", clusterErr, want)
