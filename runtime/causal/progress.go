@@ -112,8 +112,12 @@ func (p *Progress) StableFor(s State, link Link) Clock {
 	return p.stableFor(timestamp, timestamp.topology.byName[link.Peer], s.Clock)
 }
 
-// stableFor lowers a clock to what is stable.
+// stableFor lowers a clock to what is stable. Until the peer is known to have some update of ours, those that
+// it has may be of a history that this disk has lost, and its log may have their only copy.
 func (p *Progress) stableFor(timestamp Timestamp, peer *neighbour, stable Clock) Clock {
+	if p.has(timestamp.topology, peer.name).Count == 0 {
+		return 0
+	}
 	for _, n := range peer.fellows {
 		if p.has(timestamp.topology, n.name).Count < timestamp.positions[n.out].Count {
 			stable = min(stable, p.through(timestamp.topology, n.name))

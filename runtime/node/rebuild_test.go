@@ -11,11 +11,13 @@ import (
 	"slices"
 	"strings"
 	"testing"
+	"time"
 
 	"github.com/causeway-kv/causeway/placement"
 	"github.com/causeway-kv/causeway/placement/rebalance"
 	"github.com/causeway-kv/causeway/runtime/kv"
 	"github.com/causeway-kv/causeway/runtime/nodetest"
+	"github.com/causeway-kv/causeway/runtime/replica"
 )
 
 func TestLostReplicasUpdatesAreForwardedAndItsOwnPutBack(t *testing.T) {
@@ -287,4 +289,35 @@ func TestCopiesThatARebuildTakesAwayAreNoFaultOfTheRequest(t *testing.T) {
 	c.refused(http.MethodPut, "us", "/v1/kv/orders/1?copies=3", 400, kv.BadRequest, "copies is 3")
 	store.Rebalance()
 	c.put("us", "orders/1?copies=2&timeout=1m", "v")
+}
+
+// The link from a to b begins to speak before a has found that b has another history than its own.
+func TestDiskThatWentBackMakesNoHolderDropWhatAnotherLacks(t *testing.T) {
+	withAndWithoutTree(t, placement.Tracking{Mode: placement.Tree, Tree: []placement.TreeLink{{"a", "b"}, {"a", "c"}}}, func(t *testing.T, tracking placement.Tracking) {
+		store := nodetest.Start(t, nodetest.Options{Layout: placement.Layout{
+			Replicas: []placement.Replica{"a", "b", "c"}, Tracking: tracking,
+			Registers: map[placement.Register][]placement.Replica{"all": {"a", "b", "c"}, "ab": {"a", "b"}, "own": {"a"}},
+		}, Tunings: map[placement.Replica]replica.Tuning{"b": {CheckpointEvery: 20 * time.Millisecond, RetainFor: time.Millisecond}}})
+		store.Rebalance()
+		store.Settle()
+		older := snapshot(t, store, "a")
+		isolate(store, "c")
+		put(t, store, "a", "all/k?copies=2&timeout=1m", "only on b")
+		isolate(store, "a")
+		store.Restart("b") // It forgets how long the log of a was.
+		store.Restart("c")
+		swapDisk(t, store, "a", older)
+		put(t, store, "a", "ab/1", "v")
+		// A long way through the log gives the first heartbeat time to arrive.
+		for range 24 {
+			put(t, store, "a", "own/k", strings.Repeat("v", 1<<20))
+		}
+		put(t, store, "a", "ab/2", "v")
+		store.Restart("a")
+		store.Heal()
+		awaitFence(t, store, "a", "are not the ones on the disk")
+		time.Sleep(500 * time.Millisecond)
+		store.Rebalance()
+		expect(t, store, "c", "all/k", "only on b")
+	})
 }
