@@ -1,6 +1,9 @@
 package causal
 
-import "fmt"
+import (
+	"fmt"
+	"slices"
+)
 
 // A disk may go back behind steps that no link counts, such as writes to a register that only it holds. The
 // markers of those steps would then cover new ones that have not arrived. So markers are echoed: each
@@ -49,4 +52,15 @@ func (p *Progress) Echo(s State, link Link, echoes Stamp) error {
 	}
 	p.echoed[link] = p.echoed[link].Merge(echoes)
 	return nil
+}
+
+// Echoed reports whether a link's peer is known to have the replica's own marker as of a state, or is sent none.
+func (p *Progress) Echoed(s State, link Link) bool {
+	timestamp, err := s.treeLink(link)
+	if err != nil {
+		return true
+	}
+	t := timestamp.topology
+	own := t.tree.steps[t.self]
+	return !slices.Contains(t.tree.onward[t.byName[link.Peer].index], own) || p.echoed[link].Get(t.counters[own]) >= timestamp.positions[own].Count
 }

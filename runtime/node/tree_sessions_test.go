@@ -83,3 +83,23 @@ func TestMarkerOutlastsACleanRestart(t *testing.T) {
 		far.expect("d", "ad/k", absent)
 	})
 }
+
+// No link counts the writes, and the marker of the second is held back for a moment behind that of the first.
+func TestStoppingReplicaHandsOverItsMarker(t *testing.T) {
+	withAndWithoutTree(t, placement.Tracking{Mode: placement.Tree}, func(t *testing.T, tracking placement.Tracking) {
+		store := nodetest.Start(t, nodetest.Options{Layout: placement.Layout{
+			Replicas: []placement.Replica{"a", "d"}, Tracking: tracking,
+			Registers: map[placement.Register][]placement.Replica{"own": {"a"}, "ad": {"a", "d"}},
+			Groups:    map[placement.Group][]placement.Replica{"far": {"a", "d"}},
+		}})
+		far := newCaller(t, store, "far")
+		for range 30 {
+			store.Settle()
+			far.put("a", "own/k", "v")
+			far.put("a", "own/k", "v")
+			store.Stop("a")
+			far.expect("d", "ad/k", absent)
+			store.Restart("a")
+		}
+	})
+}

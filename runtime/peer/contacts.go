@@ -82,6 +82,17 @@ func (cs *contacts) hearing(s seat) (process admin.Process, skew time.Duration) 
 	return process, c.skew
 }
 
+// urge asks the process in a seat, if there is one, for a beat on each stream.
+func (cs *contacts) urge(s seat) {
+	cs.mu.Lock()
+	defer cs.mu.Unlock()
+	if c := cs.seated[s]; c != nil {
+		for talk := range c.conversations {
+			talk.urge()
+		}
+	}
+}
+
 // join seats the process at the other end of a new stream, which end ends.
 //
 // If another has the seat, the newcomer waits until that one hangs up, goes quiet or answers a beat sent

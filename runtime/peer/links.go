@@ -231,13 +231,15 @@ func (l *Links) held(peer placement.Replica) *admin.Hold {
 	return told
 }
 
-// Drain waits until every connected neighbour has acknowledged all our updates, or ctx ends. Sessions
-// that leave a stopping replica can then go on elsewhere without waiting for its return.
+// Drain waits until every connected neighbour has acknowledged all our updates, and in a tree has echoed our
+// marker, or ctx ends. Sessions that leave a stopping replica can then go on elsewhere without waiting for its return.
 func (l *Links) Drain(ctx context.Context) {
 	poll := time.NewTicker(5 * time.Millisecond)
 	defer poll.Stop()
+	served := l.replica.Point().Causal
 	for t, j := range l.running() {
-		for *j.problem.Load() == "" && l.replica.Backlog(t.link) > 0 {
+		for *j.problem.Load() == "" && (l.replica.Backlog(t.link) > 0 || !l.replica.Echoed(served, t.link)) {
+			l.contacts.urge(seat{t.peer, served.Peers[t.peer].Tenure}) // Echoes come with beats.
 			select {
 			case <-poll.C:
 			case <-ctx.Done():

@@ -102,6 +102,13 @@ func (r *Replica) Echoes(outbound *causal.Outbound) causal.Stamp {
 	return outbound.Echoes(r.Point().Causal, r.progress.heard)
 }
 
+// Echoed is causal.Progress.Echoed.
+func (r *Replica) Echoed(state causal.State, link causal.Link) bool {
+	r.progress.mu.Lock()
+	defer r.progress.mu.Unlock()
+	return r.progress.heard.Echoed(state, link)
+}
+
 // Reports is causal.Outbound.Reports. The channel is closed when more has been heard.
 func (r *Replica) Reports(outbound *causal.Outbound) ([]causal.Report, <-chan struct{}) {
 	r.progress.mu.Lock()
