@@ -7,7 +7,7 @@ import (
 	"github.com/causeway-kv/causeway/placement/rebalance"
 )
 
-// wishFor leaves the tracking out of the wish until every replica has said that it can take it. One of an
+// wishFor keeps the tracking out of the record until every replica has said that it can take it. One of an
 // older release would refuse that record and all later ones, and no revert takes back a planned epoch.
 func (p *pass) wishFor(r rebalance.Record, seen rebalance.Observed) *rebalance.Wish {
 	p.untracking = ""
@@ -17,7 +17,8 @@ func (p *pass) wishFor(r rebalance.Record, seen rebalance.Observed) *rebalance.W
 	for _, name := range r.Running() {
 		if !seen.Reports[name].Tracks {
 			wish := *p.wish
-			wish.Request.Tracking, p.untracking = placement.Tracking{}, name
+			wish.Request.Tracking = placement.Tracking{Witnesses: wish.Request.Tracking.Witnesses}
+			wish.Request.Deferred, p.untracking = true, name
 			return &wish
 		}
 	}

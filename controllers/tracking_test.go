@@ -5,12 +5,14 @@ import (
 	"maps"
 	"net/http"
 	"testing"
+	"time"
 
 	"github.com/google/go-cmp/cmp"
 	kstatus "sigs.k8s.io/cli-utils/pkg/kstatus/status"
 
 	"github.com/causeway-kv/causeway/api/v1alpha1"
 	"github.com/causeway-kv/causeway/placement"
+	"github.com/causeway-kv/causeway/placement/rebalance"
 )
 
 // expectFormat takes that of the record and of the config that each replica starts with.
@@ -103,6 +105,26 @@ func TestAReplicaOfAnOlderReleaseHoldsBackOnlyTheTracking(t *testing.T) {
 
 	f.spec.Tracking.Mode = nil
 	f.start().expectMode(v1alpha1.TrackingExact, 1)
+}
+
+func TestAWitnessThatIsHeldBackIsGivenNoCopy(t *testing.T) {
+	t.Parallel()
+	for _, witness := range []placement.Replica{"ap", "eu", "us"} {
+		spec := v1alpha1.CausalStoreSpec{Replicas: []v1alpha1.ReplicaSpec{{Name: "ap"}, {Name: "eu"}, {Name: "us"}}}
+		r, err := rebalance.First(spec.Wish(), time.Time{})
+		check(t, err)
+		spec.Registers = []v1alpha1.RegisterSpec{{Name: "secrets", Copies: new(int32(2)), Witnesses: []placement.Replica{witness}}}
+		p, seen := &pass{wish: new(spec.Wish())}, rebalance.Observed{Reports: map[placement.Replica]rebalance.Report{}}
+		for _, tracks := range []bool{false, true} {
+			for _, name := range r.Running() {
+				seen.Reports[name] = rebalance.Report{Tenure: 1, Settled: 1, Draining: 1, Epoch: 1, Prepared: 1, Tracks: tracks}
+			}
+			r, _ = rebalance.Next(r, p.wishFor(r, seen), seen)
+			if layout := r.Newest().Layout; len(layout.Registers["secrets"]) != 2 || layout.Holds(witness, "secrets") || r.Tracked() != tracks {
+				t.Errorf("with witness %s, and Tracks %t, the layout is %+v and the target %+v", witness, tracks, layout, r.Target)
+			}
+		}
+	}
 }
 
 func TestTrackingThatComesWithAnUpgradeFollowsTheRollout(t *testing.T) {

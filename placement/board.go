@@ -127,7 +127,9 @@ func (b *board) layout(r Request) Layout {
 	for group, members := range r.Groups {
 		l.Groups[group] = b.names(b.set(members))
 	}
-	l.Tracking = r.Tracking.Fit(l, r.Zones())
+	if !r.Deferred {
+		l.Tracking = r.Tracking.Fit(l, r.Zones())
+	}
 	return l
 }
 

@@ -39,6 +39,8 @@ type Request struct {
 	Groups    map[Group][]Replica
 	// A register's Copies never go to one of its witnesses.
 	Tracking Tracking
+	// Deferred leaves the Tracking out of the layout for now. Copies still keep off the witnesses.
+	Deferred bool
 }
 
 // Zones gives each replica's.
@@ -53,6 +55,9 @@ func (r Request) Zones() map[Replica]Zone {
 // Digest is equal for requests that differ only in the order of their lists.
 func (r Request) Digest() Digest {
 	lines := r.Tracking.lines()
+	if r.Deferred && len(lines) > 0 {
+		lines = append(lines, "deferred")
+	}
 	for _, site := range r.Replicas {
 		// fmt prints a map in order of key.
 		lines = append(lines, fmt.Sprintf("replica %q %q %q %t", site.Name, site.Zone, site.Labels, site.Lost))
