@@ -1,9 +1,13 @@
 package node_test
 
 import (
+	"errors"
 	"testing"
+	"time"
 
 	"github.com/causeway-kv/causeway/placement"
+	"github.com/causeway-kv/causeway/runtime/nodetest"
+	"github.com/causeway-kv/causeway/runtime/replica"
 )
 
 // In these tests a replica has no backlog on any link, and keeps its log for a holder that is further off.
@@ -61,4 +65,42 @@ func TestFullHoldersTradeThroughARelayThatHasRoom(t *testing.T) {
 			c.awaitKey("b", "east/3")
 		})
 	}
+}
+
+// stepUntilDrained returns once a replica has applied all of the first epoch.
+func stepUntilDrained(t *testing.T, store *nodetest.Store, name placement.Replica) {
+	t.Helper()
+	nodetest.Eventually(t, func() error {
+		if progress := store.Step(); store.Node(name).Status().Report.Draining < 2 {
+			return errors.New(progress.Summary())
+		}
+		return nil
+	})
+}
+
+// Replicas b and d keep their logs for each other, and c has had all of that epoch and gone on to the next.
+func TestFullHoldersTradeThroughARelayThatHasDrained(t *testing.T) {
+	t.Parallel()
+	c := startCramped(t, placement.Layout{
+		Replicas:  []placement.Replica{"b", "c", "d"},
+		Registers: map[placement.Register][]placement.Replica{"bd": {"b", "d"}, "cd": {"c", "d"}},
+		Tracking:  placement.Tracking{Mode: placement.Tree, Tree: []placement.TreeLink{{"b", "c"}, {"c", "d"}}},
+	}, "b", "d")
+	// Some round of the keeper then comes between any two heartbeats.
+	c.Tunings = map[placement.Replica]replica.Tuning{"c": {CheckpointEvery: time.Millisecond}}
+	c.Restart("c")
+	c.Settle()
+	c.mute("c", "b")
+	c.mute("c", "d")
+	c.flood("b", "bd/b")
+	c.flood("d", "bd/d")
+	layout := c.Layout
+	layout.Tracking = placement.Tracking{}
+	c.Want(layout)
+	stepUntilDrained(t, c.Store, "c")
+	c.Route("c", "b", "")
+	c.Route("c", "d", "")
+	c.awaitKey("d", "bd/b3")
+	c.awaitKey("b", "bd/d3")
+	c.Rebalance()
 }

@@ -105,6 +105,7 @@ func (r *Replica) findCreditor() (err error) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	t.awaited = awaited
-	maps.DeleteFunc(t.waiting, func(link causal.Link, _ bool) bool { return link.Epoch < t.epoch })
+	// Others may still wait for each other in an epoch that this replica has drained.
+	maps.DeleteFunc(t.waiting, func(link causal.Link, _ bool) bool { return link.Epoch < point.Causal.Settled() })
 	return err
 }
