@@ -3,6 +3,7 @@ package causal
 import (
 	"errors"
 	"fmt"
+	"slices"
 
 	"github.com/causeway-kv/causeway/placement"
 )
@@ -144,7 +145,7 @@ func (l *lane) receive(u Update, drained bool) error {
 		return nil
 	case got > want:
 		return fmt.Errorf("%w: update %d of %q came before update %d", ErrGap, got, n.name, want)
-	case drained || q.ended:
+	case drained || q.ended || slices.Contains(l.flushed, n): // A new connection has a new queue.
 		return fmt.Errorf("%w: %q has sealed epoch %d", ErrSealed, n.name, u.Epoch)
 	}
 	for _, count := range u.Stamp {

@@ -1,0 +1,50 @@
+package node_test
+
+import (
+	"testing"
+
+	"github.com/causeway-kv/causeway/placement"
+	"github.com/causeway-kv/causeway/runtime/nodetest"
+)
+
+// writeAfterSeal leaves a cut off, on a disk from before its switch, with a write in the old epoch. Replica c has
+// drained that epoch, and cannot reach b.
+func writeAfterSeal(t *testing.T, tracking placement.Tracking) *nodetest.Store {
+	layout := func(added placement.Register) placement.Layout {
+		return placement.Layout{
+			Replicas: []placement.Replica{"a", "b", "c"}, Tracking: tracking,
+			Registers: map[placement.Register][]placement.Replica{"all": {"a", "b", "c"}, "own": {"a"}, added: {"b"}},
+		}
+	}
+	store := nodetest.Start(t, nodetest.Options{Layout: layout("old")})
+	store.Rebalance()
+	older, before := snapshot(t, store, "a"), store.Record
+	store.Settle()
+	store.Route("c", "b", store.Addresses("c").Peer)
+	store.Want(layout("new"))
+	stepUntilDrained(t, store, "c")
+	isolate(store, "a")
+
+	during := store.Record
+	store.Keep(before)
+	swapDisk(t, store, "a", older)
+	put(t, store, "a", "all/late", "v")
+	for range 10 { // Its log is then as long as the others knew it to be.
+		put(t, store, "a", "own/k", "v")
+	}
+	store.Keep(during)
+	return store
+}
+
+var abc = placement.Tracking{Mode: placement.Tree, Tree: []placement.TreeLink{{"a", "b"}, {"b", "c"}}}
+
+func TestWriteAfterItsSealFencesTheWriterAndNotItsRelay(t *testing.T) {
+	withAndWithoutTree(t, abc, func(t *testing.T, tracking placement.Tracking) {
+		store := writeAfterSeal(t, tracking)
+		store.Heal()
+		awaitFence(t, store, "a", "older than its seal")
+		store.Route("c", "b", "")
+		store.Rebalance()
+		eventually(t, store, "c", "all/late", "v")
+	})
+}
