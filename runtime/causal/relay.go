@@ -237,3 +237,22 @@ func (s State) Seals(link Link) bool {
 		return n.name != link.Peer && !slices.Contains(timestamp.flushed, n)
 	})
 }
+
+// Fellows lists the other links in use whose peers may have updates that a link's peer is to have too.
+func (s State) Fellows(link Link) (links []Link) {
+	timestamp, open := s.At(link.Epoch)
+	if !open || !timestamp.Carries(link) {
+		return nil
+	}
+	t := timestamp.topology
+	fellows := t.byName[link.Peer].fellows
+	if t.relaying() {
+		fellows = t.neighbours
+	}
+	for _, n := range fellows {
+		if n.name != link.Peer && timestamp.Linked(n.name) {
+			links = append(links, t.link(n.name))
+		}
+	}
+	return links
+}

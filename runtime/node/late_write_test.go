@@ -1,7 +1,9 @@
 package node_test
 
 import (
+	"errors"
 	"testing"
+	"time"
 
 	"github.com/causeway-kv/causeway/placement"
 	"github.com/causeway-kv/causeway/runtime/nodetest"
@@ -46,5 +48,42 @@ func TestWriteAfterItsSealFencesTheWriterAndNotItsRelay(t *testing.T) {
 		store.Route("c", "b", "")
 		store.Rebalance()
 		eventually(t, store, "c", "all/late", "v")
+	})
+}
+
+// Replica a goes back behind a write that only b has. Its history for c is sound, and the link to c comes up first.
+func TestDiskThatWentBackSealsOffNothingThatAHolderLacks(t *testing.T) {
+	withAndWithoutTree(t, placement.Tracking{Mode: placement.Tree, Tree: []placement.TreeLink{{"a", "b"}, {"a", "c"}}}, func(t *testing.T, tracking placement.Tracking) {
+		layout := placement.Layout{
+			Replicas: []placement.Replica{"a", "b", "c"}, Tracking: tracking,
+			Registers: map[placement.Register][]placement.Replica{"all": {"a", "b", "c"}, "ab": {"a", "b"}},
+		}
+		store := nodetest.Start(t, nodetest.Options{Layout: layout})
+		store.Rebalance()
+		older := snapshot(t, store, "a")
+		store.Settle()
+		store.Cut("a", "c")
+		put(t, store, "a", "all/k?copies=2&timeout=1m", "only on b")
+		store.Cut("a", "b")
+		swapDisk(t, store, "a", older)
+		for range 10 { // Its log is then as long as b knew it to be.
+			put(t, store, "a", "ab/k", "v")
+		}
+		store.Route("a", "b", store.Addresses("c").Peer)
+		store.Heal()
+
+		layout.Registers["new"] = []placement.Replica{"b"}
+		store.Want(layout)
+		nodetest.Eventually(t, func() error {
+			if progress := store.Step(); store.Record.Active < 2 {
+				return errors.New(progress.Summary())
+			}
+			return nil
+		})
+		time.Sleep(time.Second) // Long enough that c would drain.
+		store.Route("a", "b", "")
+		awaitFence(t, store, "a", "are not the ones on the disk")
+		store.Rebalance()
+		expect(t, store, "c", "all/k", "only on b")
 	})
 }

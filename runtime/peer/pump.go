@@ -49,8 +49,9 @@ type pump struct {
 	// confirmed says that the peer's history is known to be the start of ours. Until then what it
 	// acknowledges must neither count as a copy nor let the log be dropped.
 	confirmed atomic.Bool
-	// back is the link's other direction.
-	back *receiver
+	// back is the link's other direction, and receiverOf finds that of any link.
+	back       *receiver
+	receiverOf func(causal.Link) *receiver
 
 	batch     []*peerpb.Update
 	batchSize uint64
@@ -83,7 +84,7 @@ func (l *Links) newPump(link causal.Link, stream peerpb.PeerService_LinkClient, 
 		return nil, err
 	}
 	p := &pump{
-		replica: r, link: link, stream: stream, talk: talk, outbound: outbound, count: l.count, back: l.receiverOf(link),
+		replica: r, link: link, stream: stream, talk: talk, outbound: outbound, count: l.count, back: l.receiverOf(link), receiverOf: l.receiverOf,
 		next: point.Index + 1, window: welcome.GetWindow(), progressed: make(chan struct{}, 1),
 	}
 	if at == timestamp.Written(link.Peer) {
@@ -130,8 +131,11 @@ func (p *pump) run(ctx context.Context) error {
 		if errors.Is(err, causal.ErrGap) {
 			return p.blame(ctx, err)
 		}
+		var doubt <-chan struct{}
 		if err == nil && !p.sealed && point.Causal.Seals(p.link) {
-			p.sealed, due = true, true
+			if doubt = p.doubt(point.Causal); doubt == nil {
+				p.sealed, due = true, true
+			}
 		}
 		p.markers, p.disks = p.outbound.Markers(point.Causal)
 		heard := p.gatherReports()
@@ -147,6 +151,7 @@ func (p *pump) run(ctx context.Context) error {
 			p.linger(ctx, lingering)
 		case <-heard:
 			p.linger(ctx, lingering)
+		case <-doubt:
 		case <-p.talk.due.C:
 			if err := p.beat(ctx); err != nil {
 				return err
@@ -155,6 +160,20 @@ func (p *pump) run(ctx context.Context) error {
 			return context.Cause(ctx)
 		}
 	}
+}
+
+// doubt is nil once the peer's fellows are known to have no update that this disk has lost, and is otherwise closed
+// when one more is. A peer that had drained the epoch on the strength of a seal would never fetch such an update.
+func (p *pump) doubt(state causal.State) <-chan struct{} {
+	for _, fellow := range state.Fellows(p.link) {
+		confirmed := p.receiverOf(fellow).confirmed
+		select {
+		case <-confirmed:
+		default:
+			return confirmed
+		}
+	}
+	return nil
 }
 
 func (p *pump) linger(ctx context.Context, timer *time.Timer) {
