@@ -155,6 +155,9 @@ func (s *step) drained() bool {
 			return fmt.Sprintf("to get the rest of epoch %d from %s", report.Draining, placement.Join(report.Awaited))
 		case report.Draining < newest.Epoch:
 			return fmt.Sprintf("to apply the rest of epoch %d", report.Draining)
+		case len(report.Unacknowledged) > 0:
+			// They may have drained on a seal from before its disk went back.
+			return "to have its earlier updates acknowledged by " + placement.Join(report.Unacknowledged)
 		}
 		return ""
 	}) {

@@ -61,6 +61,8 @@ type Report struct {
 	Prepared placement.Epoch `json:"prepared"`
 	// Awaited lists the neighbours that it must hear more from to drain.
 	Awaited []placement.Replica `json:"awaited,omitempty"`
+	// Unacknowledged lists those that may lack some of its updates from before Epoch.
+	Unacknowledged []placement.Replica `json:"unacknowledged,omitempty"`
 
 	Copies map[placement.Register]Copy `json:"copies,omitempty"`
 	// Salvaged is the Since of the last Salvage that it has finished.

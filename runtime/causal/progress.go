@@ -3,6 +3,7 @@ package causal
 import (
 	"maps"
 	"math"
+	"slices"
 
 	"github.com/causeway-kv/causeway/placement"
 )
@@ -81,6 +82,16 @@ func (p *Progress) Backlog(s State, link Link) uint64 {
 	}
 	written := timestamp.Written(link.Peer).Count
 	return written - min(written, p.acknowledged[link].Count)
+}
+
+// Unacknowledged lists the neighbours that have not acknowledged all our updates of the epochs that we have left.
+func (p *Progress) Unacknowledged(s State) (peers []placement.Replica) {
+	for _, link := range s.Links() {
+		if link.Epoch < s.Epoch && p.Backlog(s, link) > 0 && !slices.Contains(peers, link.Peer) {
+			peers = append(peers, link.Peer)
+		}
+	}
+	return peers
 }
 
 // Copies counts the disks, ours included, that have one of our writes to a register. A learner's does

@@ -2,6 +2,7 @@ package node_test
 
 import (
 	"errors"
+	"strings"
 	"testing"
 	"time"
 
@@ -85,5 +86,45 @@ func TestDiskThatWentBackSealsOffNothingThatAHolderLacks(t *testing.T) {
 		awaitFence(t, store, "a", "are not the ones on the disk")
 		store.Rebalance()
 		expect(t, store, "c", "all/k", "only on b")
+	})
+}
+
+// Both replicas drain the old epoch, while the link that would show a write after its seal is down.
+func TestEpochIsNotClosedOverAWriteAfterItsSeal(t *testing.T) {
+	withAndWithoutTree(t, placement.Tracking{Mode: placement.Tree}, func(t *testing.T, tracking placement.Tracking) {
+		layout := placement.Layout{
+			Replicas: []placement.Replica{"a", "c"}, Tracking: tracking,
+			Registers: map[placement.Register][]placement.Replica{"ac": {"a", "c"}, "own": {"a"}},
+		}
+		store := nodetest.Start(t, nodetest.Options{Layout: layout})
+		store.Rebalance()
+		older, before := snapshot(t, store, "a"), store.Record
+		store.Settle()
+		store.Route("c", "a", store.Addresses("c").Peer)
+		layout.Registers["new"] = []placement.Replica{"c"}
+		store.Want(layout)
+		stepUntilDrained(t, store, "c")
+		store.Cut("a", "c")
+
+		during := store.Record
+		store.Keep(before)
+		swapDisk(t, store, "a", older)
+		put(t, store, "a", "ac/late", "v")
+		for range 10 { // Its log is then as long as c knew it to be.
+			put(t, store, "a", "own/k", "v")
+		}
+		store.Keep(during)
+
+		store.Route("a", "c", store.Addresses("a").Peer)
+		store.Route("c", "a", "")
+		store.Heal()
+		stepUntilDrained(t, store, "a")
+		if summary := store.Step().Summary(); !strings.Contains(summary, "waiting for a to have its earlier updates acknowledged by c") {
+			t.Fatalf("the change says %q", summary)
+		}
+		store.Route("a", "c", "")
+		awaitFence(t, store, "a", "older than its seal")
+		store.Rebalance()
+		expect(t, store, "c", "ac/late", "v")
 	})
 }

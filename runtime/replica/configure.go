@@ -141,6 +141,9 @@ func (r *Replica) Report() rebalance.Report {
 		report.Horizons[register] = placement.Horizon(horizon)
 	}
 	r.formers.report(&report, state)
+	r.progress.mu.Lock()
+	report.Unacknowledged = r.progress.heard.Unacknowledged(state)
+	r.progress.mu.Unlock()
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	report.Awaited = r.core.Awaited()

@@ -196,7 +196,7 @@ func (r *replica) report() rebalance.Report {
 	report := rebalance.Report{
 		Tenure: r.tenure, Incarnation: r.incarnation, Fence: r.fence, Revision: r.record.Revision, Pinned: r.record.Members[r.name].Incarnation,
 		Index: uint64(len(r.log)), Settled: s.Settled(), Draining: s.Draining, Epoch: s.Epoch, Prepared: s.Prepared(), Awaited: r.core.Awaited(),
-		Copies: map[placement.Register]rebalance.Copy{}, Salvaged: r.salvaged,
+		Copies: map[placement.Register]rebalance.Copy{}, Salvaged: r.salvaged, Unacknowledged: r.progress.Unacknowledged(s),
 		Heirlooms: map[placement.Incarnation][]placement.Register{}, Sizes: map[placement.Register]rebalance.Size{},
 	}
 	report.Horizons = map[placement.Register]placement.Horizon{}
