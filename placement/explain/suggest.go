@@ -72,10 +72,18 @@ func compareSuggestions(s, t Suggestion) int {
 	return cmp.Or(compareCounters(s.Cost, t.Cost), harm[s.Edit.Kind]-harm[t.Edit.Kind], compareCosts(s.Cost, t.Cost))
 }
 
-// tryMode needs no Replan, since a change of mode moves no copy.
+// tryMode needs Replan only if the witnesses must go, since copies may then move onto them.
 func (a *adviser) tryMode(mode placement.Mode, steps int) {
 	edit, l := Edit{Kind: SetMode, Mode: mode}, a.layout
-	l.Tracking = edit.Apply(a.request, l).Tracking.Fit(l, a.request.Zones())
+	edited := edit.Apply(a.request, l)
+	if len(edited.Tracking.Witnesses) == len(a.request.Tracking.Witnesses) {
+		l.Tracking = edited.Tracking.Fit(l, edited.Zones())
+	} else {
+		var err error
+		if l, err = placement.Replan(edited, l); err != nil {
+			return
+		}
+	}
 	if plan, ok := a.shrinks(l, a.now, &steps); ok && compareCounters(CostOf(plan), a.now) < 0 {
 		a.Suggestions = append(a.Suggestions, Suggestion{edit, CostOf(plan)})
 	}

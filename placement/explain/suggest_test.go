@@ -75,6 +75,20 @@ func TestSuggestionsAreTheBestOfEveryEdit(t *testing.T) {
 	})
 }
 
+// The register is kept in one zone only because the replica outside it is a witness.
+func TestModeTreeIsCostedWithTheCopiesThatGoToFormerWitnesses(t *testing.T) {
+	r := requestOf(layoutOf("ac abcd d"))
+	r.Replicas[0].Zone, r.Replicas[1].Zone, r.Replicas[2].Zone = "z", "z", "z"
+	r.Registers[1] = placement.Demand{Name: "ac0", Copies: 2}
+	r.Tracking.Witnesses = map[register][]replica{"ac0": {"b", "d"}, "d2": {"a"}}
+	plan := mustPlan(t, r, layout{})
+	all := Suggest(r, plan).Suggestions
+	s := all[slices.IndexFunc(all, func(s Suggestion) bool { return s.Edit.Mode == placement.Tree })]
+	if want := CostOf(mustPlan(t, s.Edit.Apply(r, plan.Layout), plan.Layout)); s.Cost != want {
+		t.Errorf("got %+v, and the planner has %+v", s.Cost, want)
+	}
+}
+
 func TestAmongEqualsAModeIsFirstAndALostCopyLast(t *testing.T) {
 	r := requestOf(layoutOf(ringOfEight))
 	var got []string
