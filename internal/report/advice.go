@@ -40,7 +40,7 @@ func newAdvice(r placement.Request, plan placement.Plan, now explain.Cost) advic
 	for _, s := range found.Suggestions {
 		a.Suggestions = append(a.Suggestions, suggestion{
 			Edit: s.Edit, ModeName: only(s.Edit.Kind == explain.SetMode, s.Edit.Mode.String()), Text: describe(s.Edit), Cost: s.Cost,
-			Drawbacks: append(editDrawbacks(s.Edit, r, plan.Layout), costDrawbacks(now, s.Cost)...),
+			Drawbacks: append(editDrawbacks(s, r, plan.Layout), costDrawbacks(now, s.Cost)...),
 		})
 	}
 	return a
@@ -66,8 +66,8 @@ func describe(e explain.Edit) string {
 }
 
 // editDrawbacks has those that no figure shows. It is never nil.
-func editDrawbacks(e explain.Edit, r placement.Request, l placement.Layout) []string {
-	drawbacks := []string{}
+func editDrawbacks(s explain.Suggestion, r placement.Request, l placement.Layout) []string {
+	e, drawbacks := s.Edit, []string{}
 	add := func(applies bool, text string) {
 		if applies {
 			drawbacks = append(drawbacks, text)
@@ -84,6 +84,7 @@ func editDrawbacks(e explain.Edit, r placement.Request, l placement.Layout) []st
 	add(leaves, from+" no longer serves "+register)
 	add(joins, to+" must copy and store "+register)
 	add((leaves || joins) && placed, register+" must list its replicas in place of copies")
+	add(len(s.Displaced) > 0, "the operator then moves copies of "+abridge(s.Displaced, maxLabelsShown))
 	return drawbacks
 }
 

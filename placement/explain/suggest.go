@@ -11,6 +11,8 @@ import (
 type Suggestion struct {
 	Edit Edit
 	Cost Cost
+	// Displaced lists, in order, the registers that the planner would then move of its own accord.
+	Displaced []placement.Register
 }
 
 // Advice is the edits that shrink timestamps.
@@ -85,7 +87,7 @@ func (a *adviser) tryMode(mode placement.Mode, steps int) {
 		}
 	}
 	if plan, ok := a.shrinks(l, a.now, &steps); ok && compareCounters(CostOf(plan), a.now) < 0 {
-		a.Suggestions = append(a.Suggestions, Suggestion{edit, CostOf(plan)})
+		a.Suggestions = append(a.Suggestions, Suggestion{edit, CostOf(plan), a.displaced(edited, l)})
 	}
 }
 
@@ -98,14 +100,15 @@ func (a *adviser) tryKind(edits editor, kind Kind, steps int) int {
 			break
 		}
 		steps -= price
-		l, err := placement.Replan(edit.Apply(a.request, a.layout), a.layout)
+		edited := edit.Apply(a.request, a.layout)
+		l, err := placement.Replan(edited, a.layout)
 		if err != nil {
 			continue // A witness can leave a selector too few replicas.
 		}
 		if plan, ok := a.shrinks(l, best.Cost, &steps); ok {
 			// No cost has fewer messages than now, which has none, so a mere tie with it is not taken.
 			if cost := CostOf(plan); compareCosts(cost, best.Cost) < 0 {
-				best = Suggestion{edit, cost}
+				best = Suggestion{edit, cost, a.displaced(edited, l)}
 			}
 			steps -= price / 2
 		}
@@ -114,6 +117,16 @@ func (a *adviser) tryKind(edits editor, kind Kind, steps int) int {
 		a.Suggestions = append(a.Suggestions, best)
 	}
 	return steps
+}
+
+func (a *adviser) displaced(edited placement.Request, l placement.Layout) (registers []placement.Register) {
+	for _, d := range edited.Registers {
+		if d.Copies > 0 && !slices.Equal(a.layout.Registers[d.Name], l.Registers[d.Name]) {
+			registers = append(registers, d.Name)
+		}
+	}
+	slices.Sort(registers)
+	return registers
 }
 
 // shrinks reports whether a layout's plan is exact and has no more counters than a cost.

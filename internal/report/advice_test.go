@@ -1,0 +1,28 @@
+package report
+
+import (
+	"strings"
+	"testing"
+
+	"github.com/cockroachdb/datadriven"
+)
+
+// wantInPlan looks for a phrase in the explained plan of a spec, wherever its lines break.
+func wantInPlan(t *testing.T, format Format, spec, want string) {
+	t.Helper()
+	out, err := new(script).run(t, &datadriven.TestData{
+		Cmd: string(format), CmdArgs: []datadriven.CmdArg{{Key: "updates", Vals: []string{"16"}}}, Input: "spec: " + spec,
+	})
+	if err != nil || !strings.Contains(strings.Join(strings.Fields(out), " "), want) {
+		t.Errorf("want %q, got %v and:\n%s", want, err, out)
+	}
+}
+
+func TestASuggestionNamesTheCopiesThatItSetsMoving(t *testing.T) {
+	wantInPlan(t, JSON, `{replicas: [{name: a, zone: z}, {name: b, zone: z}, {name: c, zone: z}, {name: d}],
+		registers: [{name: p, copies: 2, witnesses: [c, d]}, {name: bc, replicas: [b, c]}, {name: cd, replicas: [c, d]}, {name: da, replicas: [d, a]}]}`,
+		`"the witnesses must go","the operator then moves copies of p"`)
+	wantInPlan(t, JSON, `{replicas: [{name: a, zone: z2}, {name: b, zone: z1}, {name: c, zone: z2}, {name: d, zone: z2}, {name: e, zone: z1}],
+		registers: [{name: p, replicas: [b, d]}, {name: q, copies: 2}, {name: r, copies: 4}, {name: s, replicas: [b, c]}]}`,
+		`"c must copy and store p","the operator then moves copies of r"`)
+}
