@@ -17,6 +17,8 @@ type advice struct {
 	Complete    bool         `json:"complete"`
 	// Withheld says why nothing was tried.
 	Withheld string `json:"withheld,omitempty"`
+	// placed means that some register gives copies.
+	placed bool
 }
 
 type suggestion struct {
@@ -37,6 +39,7 @@ func newAdvice(r placement.Request, plan placement.Plan, now explain.Cost) advic
 	}
 	found := explain.Suggest(r, plan)
 	a.Tried, a.Complete = found.Tried, found.Complete
+	a.placed = slices.ContainsFunc(r.Registers, func(d placement.Demand) bool { return d.Copies > 0 })
 	for _, s := range found.Suggestions {
 		a.Suggestions = append(a.Suggestions, suggestion{
 			Edit: s.Edit, ModeName: only(s.Edit.Kind == explain.SetMode, s.Edit.Mode.String()), Text: describe(s.Edit), Cost: s.Cost,
@@ -134,6 +137,10 @@ func writeSuggestions(out io.Writer, e *explanation) {
 				opening = "To keep the mode,"
 			}
 			writeParagraph(out, opening, a.Suggestions[at].words())
+		}
+		if a.placed {
+			writeParagraph(out, "These are edits of a store that is already placed as above. Preview one with --from:",
+				"a new store made from the edited manifest may put its copies elsewhere, and have other figures.")
 		}
 	case a.Complete:
 		writeParagraph(out, "No other mode and no single edit would shrink timestamps.")

@@ -26,3 +26,10 @@ func TestASuggestionNamesTheCopiesThatItSetsMoving(t *testing.T) {
 		registers: [{name: p, replicas: [b, d]}, {name: q, copies: 2}, {name: r, copies: 4}, {name: s, replicas: [b, c]}]}`,
 		`"c must copy and store p","the operator then moves copies of r"`)
 }
+
+// Planned as a new store, the edited manifest may have its copies elsewhere, and no fewer counters.
+func TestSuggestionsSayThatPlacedCopiesAreTakenToStay(t *testing.T) {
+	wantInPlan(t, Table, `{replicas: [{name: a}, {name: b}, {name: c}],
+		registers: [{name: p, copies: 2}, {name: ab, replicas: [a, b]}, {name: bc, replicas: [b, c]}]}`,
+		"Preview one with --from")
+}
