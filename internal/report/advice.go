@@ -78,7 +78,10 @@ func editDrawbacks(s explain.Suggestion, r placement.Request, l placement.Layout
 	}
 	register, from, to := string(e.Register), string(e.From), string(e.To)
 	leaves, joins := e.Kind == explain.DropCopy || e.Kind == explain.MoveCopy, e.Kind == explain.AddCopy || e.Kind == explain.MoveCopy
-	placed := slices.ContainsFunc(r.Registers, func(d placement.Demand) bool { return d.Name == e.Register && d.Copies > 0 })
+	var demand placement.Demand
+	if at := slices.IndexFunc(r.Registers, func(d placement.Demand) bool { return d.Name == e.Register }); at >= 0 {
+		demand = r.Registers[at]
+	}
 	add(e.Kind == explain.SetMode && e.Mode == placement.Tree && len(r.Tracking.Witnesses) > 0, "the witnesses must go")
 	add(e.Kind == explain.SetMode && len(r.Tracking.Tree) > 0, "tracking.tree must go")
 	add(e.Kind == explain.SetMode && r.Tracking.MaxLoopLength != 0, "maxLoopLength must go")
@@ -86,7 +89,7 @@ func editDrawbacks(s explain.Suggestion, r placement.Request, l placement.Layout
 	add(e.Kind == explain.DropCopy, register+" is left with "+counted(len(l.Registers[e.Register])-1, "copy", "copies"))
 	add(leaves, from+" no longer serves "+register)
 	add(joins, to+" must copy and store "+register)
-	add((leaves || joins) && placed, register+" must list its replicas in place of copies")
+	add((leaves || joins) && demand.Copies > 0, register+" must list its replicas in place of copies"+only(len(demand.Selector) > 0, " and selector"))
 	add(len(s.Displaced) > 0, "the operator then moves copies of "+abridge(s.Displaced, maxLabelsShown))
 	return drawbacks
 }

@@ -33,3 +33,10 @@ func TestSuggestionsSayThatPlacedCopiesAreTakenToStay(t *testing.T) {
 		registers: [{name: p, copies: 2}, {name: ab, replicas: [a, b]}, {name: bc, replicas: [b, c]}]}`,
 		"Preview one with --from")
 }
+
+// A register that lists its replicas is refused if it keeps its selector.
+func TestASuggestionToPinARegisterTakesItsSelectorAway(t *testing.T) {
+	wantInPlan(t, JSON, `{replicas: [{name: a, labels: {k: v}}, {name: b, labels: {k: v}}, {name: c}],
+		registers: [{name: ab, copies: 2, selector: {matchLabels: {k: v}}}, {name: bc, replicas: [b, c]}, {name: ca, replicas: [c, a]}]}`,
+		"ab must list its replicas in place of copies and selector")
+}
