@@ -146,7 +146,7 @@ func writeSuggestions(out io.Writer, e *explanation) {
 				"a new store made from the edited manifest may put its copies elsewhere, and have other figures.")
 		}
 	case a.Complete:
-		writeParagraph(out, "No other mode and no single edit would shrink timestamps.")
+		writeParagraph(out, "No other mode, and no single edit of copies, witnesses or client groups, would shrink timestamps.")
 	default:
 		writeParagraph(out, "No edit that was tried would shrink timestamps.")
 	}

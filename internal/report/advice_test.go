@@ -40,3 +40,11 @@ func TestASuggestionToPinARegisterTakesItsSelectorAway(t *testing.T) {
 		registers: [{name: ab, copies: 2, selector: {matchLabels: {k: v}}}, {name: bc, replicas: [b, c]}, {name: ca, replicas: [c, a]}]}`,
 		"ab must list its replicas in place of copies and selector")
 }
+
+// Another parent for c would leave 4 counters at most, not 6, but links are not tried.
+func TestAPlanWithNoSuggestionSaysWhatWasTried(t *testing.T) {
+	wantInPlan(t, Table, `{replicas: [{name: hub}, {name: a}, {name: b}, {name: c}, {name: d}, {name: e}, {name: f}],
+		registers: [{name: p, copies: 7}, {name: q, copies: 7}],
+		tracking: {mode: Tree, tree: [{replica: a, parent: hub}, {replica: b, parent: hub}, {replica: c, parent: hub}]}}`,
+		"no single edit of copies, witnesses or client groups")
+}
