@@ -68,7 +68,7 @@ func (a answer) write(out io.Writer, t placement.Tracking) {
 	fmt.Fprintf(out, "%s %s %s->%s.\n", a.Replica, verb, a.From, a.To)
 	writeParagraph(out, a.reason(t))
 	if len(a.Loop) > 0 {
-		a.writeLoop(out)
+		a.writeLoop(out, t)
 	}
 	if a.SameCounterTo != "" {
 		writeParagraph(out, fmt.Sprintf("It counts the same updates on %s->%s, which shares this edge's counter.", a.From, a.SameCounterTo))
@@ -116,13 +116,21 @@ func (a answer) notAnEdge(mode placement.Mode) string {
 	}
 }
 
-func (a answer) writeLoop(out io.Writer) {
+func (a answer) writeLoop(out io.Writer, t placement.Tracking) {
 	table, blocked := newTable(out), a.Reason == explain.LoopsBlocked
 	fmt.Fprint(table, "\nSTEP\tCARRIED BY", only(blocked, "\tALSO SENT TO"), "\n")
+	witnessed := false
 	for _, step := range a.Loop {
-		var means []string
-		if len(step.Registers) > 0 {
-			means = append(means, "a write to "+abridge(step.Registers, maxLabelsShown))
+		var means, registers []string
+		for _, register := range step.Registers {
+			name := string(register)
+			if slices.Contains(t.Witnesses[register], step.From) {
+				name, witnessed = "("+name+")", true
+			}
+			registers = append(registers, name)
+		}
+		if len(registers) > 0 {
+			means = append(means, "a write to "+abridge(registers, maxLabelsShown))
 		}
 		if len(step.Groups) > 0 {
 			means = append(means, "a session of "+abridge(step.Groups, maxLabelsShown))
@@ -130,4 +138,8 @@ func (a answer) writeLoop(out io.Writer) {
 		fmt.Fprintf(table, "%s->%s\t%s%s\n", step.From, step.To, strings.Join(means, ", or "), only(blocked, "\t"+names(step.BlockedBy)))
 	}
 	_ = table.Flush()
+	if witnessed {
+		writeParagraph(out, "A register in parentheses is one that the step's sender only witnesses, and so never writes.",
+			"The plan counts a witness as a holder all the same, which is safe.")
+	}
 }
