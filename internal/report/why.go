@@ -99,7 +99,8 @@ func (a answer) reason(t placement.Tracking) string {
 			"That replica learns of the dependency by itself.", i, k) + only(len(a.Loop) > 0, " Here is one.")
 	case explain.LoopTooLong:
 		return fmt.Sprintf("This loop of %d edges would force it, but maxLoopLength is %d. If an update from %s takes longer to reach %s "+
-			"than what depends on it takes the other way round, %[4]s shows the effect before the cause.", len(a.Loop), t.MaxLoopLength, j, k)
+			"than what depends on it takes the other way round, %[4]s shows the effect before the cause%s.", len(a.Loop), t.MaxLoopLength, j, k,
+			only(a.SameCounterTo != "", ", unless each replica on that way has the edge's counter"))
 	default:
 		return "The search for a loop that forces it reached its limit, and found none so far." + only(a.Tracked, " To track it is safe either way.")
 	}
