@@ -77,6 +77,9 @@ func (r *Report) heldPlan() placement.Plan {
 // checkReplica refuses a name that is not in the plan.
 func (r *Report) checkReplica(replica placement.Replica) error {
 	const maxReplicasShown = 16
+	if slices.ContainsFunc(r.request.Replicas, func(site placement.Site) bool { return site.Name == replica && site.Lost }) {
+		return fmt.Errorf("replica %q is in spec.lostReplicas, so the plan leaves it out: name another", replica)
+	}
 	if replicas := r.Plan.Layout.Replicas; !slices.Contains(replicas, replica) {
 		return fmt.Errorf("replica %q is not among the replicas of store %q (%s)", replica, r.Store, cmp.Or(abridge(replicas, maxReplicasShown), "none"))
 	}
