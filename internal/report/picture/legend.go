@@ -124,7 +124,7 @@ func (g *graph) trackingNotes() (notes []string) {
 	if len(witnesses) > 0 {
 		notes = append(notes, "Witnesses get a register's metadata and not its values: "+strings.Join(abridge(witnesses, maxInNote), "; ")+".")
 	}
-	if tracking.Compress {
+	if tracking.Compress && tracking.Mode == placement.Exact {
 		notes = append(notes, "Tokens and messages leave out the counters that follow from others.")
 	}
 	if slices.ContainsFunc(g.replicas, func(r placement.Replica) bool { return g.star(r) != "" }) {

@@ -176,3 +176,13 @@ func TestCaptionsAppearOnlyWhenTheyApply(t *testing.T) {
 		}
 	}
 }
+
+func TestCompressionIsNotedOnlyWhereItHasAnEffect(t *testing.T) {
+	for _, mode := range []placement.Mode{placement.VectorClock, placement.Tree} {
+		l := ring(8)
+		l.Tracking = placement.Tracking{Mode: mode, Compress: true}.Fit(l, nil)
+		if got := parse(t, Draw("s", plan(t, l), "")).text(); strings.Contains(got, "leave out the counters") {
+			t.Errorf("%s: got %q", mode, got)
+		}
+	}
+}
