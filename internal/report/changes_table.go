@@ -5,6 +5,7 @@ import (
 	"cmp"
 	"fmt"
 	"io"
+	"maps"
 	"slices"
 )
 
@@ -24,7 +25,7 @@ func writeChanges(out *bufio.Writer, store string, c *Changes) {
 
 	table := newTable(out)
 	if c.Tracking != nil {
-		writeTrackingChange(table, c.Tracking.Before, c.Tracking.After)
+		writeTrackingChange(table, c.Tracking.Before, c.Tracking.After, c.CopiesMade > 0)
 	}
 	if len(replicas) > 0 {
 		fmt.Fprint(table, "\nREPLICA\tCHANGE\tREGISTERS\tCOUNTERS\n")
@@ -56,8 +57,10 @@ func writeChanges(out *bufio.Writer, store string, c *Changes) {
 	}
 }
 
-func writeTrackingChange(table io.Writer, before, after Tracking) {
-	fmt.Fprint(table, "\nTracking changes. That takes a new epoch, while the store serves, and by itself copies nothing.\n")
+func writeTrackingChange(table io.Writer, before, after Tracking, copying bool) {
+	// Witnesses have a say in where copies go.
+	free := !copying || maps.EqualFunc(before.Witnesses, after.Witnesses, slices.Equal)
+	fmt.Fprint(table, "\nTracking changes. That takes a new epoch, while the store serves", only(free, ", and by itself copies nothing"), ".\n")
 	fmt.Fprint(table, "\nTRACKING\tBEFORE\tAFTER\n")
 	row := func(setting, was, is string) {
 		if was != is {
