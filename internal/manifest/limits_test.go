@@ -78,7 +78,8 @@ func toYAML(t *testing.T, store *v1alpha1.CausalStore) string {
 }
 
 // Each of these stores is within 5% of the limit on a placement's bytes. A rule that ran out of
-// the API server's cost budget would refuse it.
+// the API server's cost budget would refuse it. The largest take it some seconds of processor time, and
+// it gives up on any write after 34, which no flag changes: a "Timeout" here means an overloaded machine.
 func TestTheLargestStoresFitWithTheirStatus(t *testing.T) {
 	for name, s := range map[string]shape{
 		"long names":     {replicas: 256, replicaName: 16, registers: 4096, registerName: 63, holders: 3, groups: 256, members: 1},
