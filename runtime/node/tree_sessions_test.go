@@ -64,13 +64,18 @@ func TestDiskThatWentBackBehindItsMarkersIsFenced(t *testing.T) {
 	awaitFence(t, store, "a", "has heard of its step 11, and the disk has 1")
 }
 
+// startFarPair has a group that moves between a and d, and a register that only a holds.
+func startFarPair(t *testing.T, tracking placement.Tracking) *nodetest.Store {
+	return nodetest.Start(t, nodetest.Options{Layout: placement.Layout{
+		Replicas: []placement.Replica{"a", "d"}, Tracking: tracking,
+		Registers: map[placement.Register][]placement.Replica{"own": {"a"}, "ad": {"a", "d"}},
+		Groups:    map[placement.Group][]placement.Replica{"far": {"a", "d"}},
+	}})
+}
+
 func TestMarkerOutlastsACleanRestart(t *testing.T) {
 	withAndWithoutTree(t, placement.Tracking{Mode: placement.Tree}, func(t *testing.T, tracking placement.Tracking) {
-		store := nodetest.Start(t, nodetest.Options{Layout: placement.Layout{
-			Replicas: []placement.Replica{"a", "d"}, Tracking: tracking,
-			Registers: map[placement.Register][]placement.Replica{"own": {"a"}, "ad": {"a", "d"}},
-			Groups:    map[placement.Group][]placement.Replica{"far": {"a", "d"}},
-		}})
+		store := startFarPair(t, tracking)
 		store.Settle()
 		store.Restart("d")
 		far := newCaller(t, store, "far")
@@ -87,11 +92,7 @@ func TestMarkerOutlastsACleanRestart(t *testing.T) {
 // No link counts the writes, and the marker of the second is held back for a moment behind that of the first.
 func TestStoppingReplicaHandsOverItsMarker(t *testing.T) {
 	withAndWithoutTree(t, placement.Tracking{Mode: placement.Tree}, func(t *testing.T, tracking placement.Tracking) {
-		store := nodetest.Start(t, nodetest.Options{Layout: placement.Layout{
-			Replicas: []placement.Replica{"a", "d"}, Tracking: tracking,
-			Registers: map[placement.Register][]placement.Replica{"own": {"a"}, "ad": {"a", "d"}},
-			Groups:    map[placement.Group][]placement.Replica{"far": {"a", "d"}},
-		}})
+		store := startFarPair(t, tracking)
 		far := newCaller(t, store, "far")
 		for range 30 {
 			store.Settle()
