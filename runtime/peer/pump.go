@@ -49,8 +49,7 @@ type pump struct {
 	// confirmed says that the peer's history is known to be the start of ours. Until then what it
 	// acknowledges must neither count as a copy nor let the log be dropped.
 	confirmed atomic.Bool
-	// back is the link's other direction, and receiverOf finds that of any link.
-	back       *receiver
+	// receiverOf finds a link's other direction.
 	receiverOf func(causal.Link) *receiver
 
 	batch     []*peerpb.Update
@@ -84,7 +83,7 @@ func (l *Links) newPump(link causal.Link, stream peerpb.PeerService_LinkClient, 
 		return nil, err
 	}
 	p := &pump{
-		replica: r, link: link, stream: stream, talk: talk, outbound: outbound, count: l.count, back: l.receiverOf(link), receiverOf: l.receiverOf,
+		replica: r, link: link, stream: stream, talk: talk, outbound: outbound, count: l.count, receiverOf: l.receiverOf,
 		next: point.Index + 1, window: welcome.GetWindow(), progressed: make(chan struct{}, 1),
 	}
 	if at == timestamp.Written(link.Peer) {
@@ -106,8 +105,9 @@ func (l *Links) newPump(link causal.Link, stream peerpb.PeerService_LinkClient, 
 }
 
 func (p *pump) confirm() {
-	p.confirmed.Store(true)
-	p.back.confirm()
+	if !p.confirmed.Swap(true) {
+		p.receiverOf(p.link).confirm()
+	}
 }
 
 func (p *pump) acknowledge(at causal.Position) {
